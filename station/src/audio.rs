@@ -72,7 +72,8 @@ pub(crate) trait Audio {
     /// From now on, hands the microphone's sound to `mouth` as it arrives.
     fn send_voice(&mut self, mouth: Box<dyn Mouth>) -> Result<(), AudioError>;
 
-    /// From now on, plays what `ear` gives. Takes of [`Source::Partner`] record just that.
+    /// From now on, plays what `ear` gives. It is called once. Takes of [`Source::Partner`]
+    /// record just that.
     fn hear_voice(&mut self, ear: Box<dyn Ear>) -> Result<(), AudioError>;
 
     /// Keeps any take that is still running or undecided, and returns once all are on disk and
@@ -87,7 +88,7 @@ pub(crate) trait Mouth: Send {
 }
 
 /// Gives the partner's voice at [`VOICE_RATE`], at the pace of the loudspeaker's own clock. It is
-/// called just outside the device's callback, a few milliseconds at a time, and must not block.
+/// called inside the device's callback, so it must not allocate, free, lock or wait.
 pub(crate) trait Ear: Send {
     fn listen(&mut self, samples: &mut [f32]);
 }

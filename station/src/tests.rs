@@ -4,6 +4,7 @@ mod cases;
 mod check;
 mod flow;
 mod habits;
+pub(crate) mod heap;
 mod layout;
 mod participant;
 mod questions;

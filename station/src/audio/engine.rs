@@ -1,12 +1,13 @@
 //! A booth's real microphone and loudspeaker.
 //!
 //! Sound passes through three kinds of thread, each slower and freer than the one before. A
-//! device's callback only copies samples to and from rings. A pump for each device, woken by the
-//! callback, serves the partner's voice and may allocate. One scribe resamples, writes takes and
-//! records events, and may wait for the disk.
+//! device's callback copies samples to and from rings, and the loudspeaker's decodes the partner's
+//! voice. A pump for each device, woken by the callback, sends the speaker's voice and may
+//! allocate. One scribe resamples, writes takes and records events, and may wait for the disk.
 
 mod callback;
 mod devices;
+mod playout;
 mod pump;
 mod resample;
 mod scribe;
@@ -27,6 +28,7 @@ use crate::clock;
 use crate::job::Recorder;
 use callback::{Command, MAX_SOUNDS};
 use devices::{Loudspeaker, Microphone};
+use playout::Playout;
 use scribe::{Message, Scribe};
 
 pub use devices::{SoundDeviceError, SoundDevices};
@@ -163,8 +165,9 @@ impl Audio for Engine {
     }
 
     fn hear_voice(&mut self, ear: Box<dyn Ear>) -> Result<(), AudioError> {
-        let sent = self.loudspeaker()?.ears.send(ear);
-        sent.map_err(|_| AudioError("the loudspeaker has stopped".to_owned()))
+        let loudspeaker = self.loudspeaker()?;
+        let sent = loudspeaker.voices.push(Playout::new(ear, loudspeaker.rate));
+        sent.map_err(|_| AudioError("the loudspeaker already plays a partner".to_owned()))
     }
 
     fn close(&mut self, now: Micros) {

@@ -131,7 +131,7 @@ impl Dialler {
                 if old != Some((new.part, new.key)) {
                     self.handshakes = JoinSet::new();
                     self.hang_up(None);
-                    self.shared.buffer().forget_speaker();
+                    self.shared.inbox.forget_speaker();
                 }
                 self.partner = Some((new, client));
             }

@@ -1,7 +1,7 @@
 //! The jitter buffer: which frame of the partner's voice to play next, and how fast.
 //!
 //! It has no clock, socket or codec. It counts the samples that the loudspeaker has taken, and
-//! notes on that count how late each frame arrives. Playing just behind the latest of recent
+//! notes on that count how late each frame arrives. Playing just behind nearly all recent
 //! arrivals follows the network's jitter and the drift between two sound cards alike.
 
 #[cfg(test)]
@@ -111,7 +111,7 @@ impl<T> Default for JitterBuffer<T> {
             has_begun: false,
             next: 0,
             slots: VecDeque::with_capacity(CAPACITY),
-            lateness: Lateness::default(),
+            lateness: Lateness { recent: VecDeque::with_capacity(MEMORY), ..Lateness::default() },
             taken: 0.0,
             taken_at: Micros(0),
             stock: 0.0,
@@ -141,7 +141,7 @@ impl<T> JitterBuffer<T> {
             // Frames from long before a listener joined are not losses.
             self.next = if sequence < CAPACITY as u64 { 0 } else { sequence };
             self.slots.clear();
-            self.lateness = Lateness { spread: self.lateness.spread, ..Lateness::default() };
+            self.lateness.restart();
             self.has_begun = false;
         }
         // Without the time since the last pull, drift would show only in whole pulls, too late.
@@ -241,8 +241,8 @@ impl<T> JitterBuffer<T> {
 struct Lateness {
     /// The least, the greatest and the number of those in the group being gathered.
     group: Option<(f64, f64, u32)>,
-    /// The greatest of each recent group.
-    peaks: VecDeque<f64>,
+    /// The least and the greatest of each recent group.
+    recent: VecDeque<(f64, f64)>,
     /// The lateness to allow for.
     target: f64,
     /// How far that was above the least, when last settled.
@@ -250,29 +250,41 @@ struct Lateness {
 }
 
 impl Lateness {
+    fn restart(&mut self) {
+        self.group = None;
+        self.recent.clear();
+    }
+
     fn note(&mut self, lateness: f64) {
         let (least, greatest, count) = self.group.take().unwrap_or((lateness, lateness, 0));
         let (least, greatest) = (least.min(lateness), greatest.max(lateness));
         if count + 1 < GROUP {
             self.group = Some((least, greatest, count + 1));
-            if self.peaks.is_empty() {
+            if self.recent.is_empty() {
                 self.target = greatest.clamp(least + self.spread, least + MAX_JITTER);
             }
             return;
         }
-        if self.peaks.len() == MEMORY {
-            self.peaks.pop_front();
+        if self.recent.len() == MEMORY {
+            self.recent.pop_front();
         }
-        self.peaks.push_back(greatest);
-        let (mut highest, mut second) = (least, least);
-        for &peak in self.peaks.iter().filter(|&&peak| peak <= least + MAX_JITTER) {
-            (highest, second) = (highest.max(peak), second.max(peak.min(highest)));
-        }
-        if self.peaks.len() < SETTLED {
-            self.target = highest.max(least + self.spread);
+        self.recent.push_back((least, greatest));
+        // When the loudspeaker stalls, all later frames seem earlier, and older peaks mislead.
+        let ceiling = least + 1.5 * self.usual(|(least, greatest)| greatest - least);
+        let usual = self.usual(|(_, greatest)| greatest).min(ceiling);
+        let usual = usual.clamp(least, least + MAX_JITTER);
+        if self.recent.len() < SETTLED {
+            self.target = usual.max(least + self.spread);
         } else {
-            // The second highest, since one hiccup says little about the next.
-            (self.target, self.spread) = (second, (second - least).min(MAX_JITTER));
+            (self.target, self.spread) = (usual, usual - least);
         }
+    }
+
+    /// What two in three recent groups stay within. A stall now and then says little about the
+    /// next, and loses nothing, since its frames keep their turn.
+    fn usual(&self, measure: impl Fn((f64, f64)) -> f64) -> f64 {
+        let values = &mut [0.0; MEMORY][..self.recent.len()];
+        values.iter_mut().zip(&self.recent).for_each(|(value, &group)| *value = measure(group));
+        *values.select_nth_unstable_by(self.recent.len() * 2 / 3, f64::total_cmp).1
     }
 }

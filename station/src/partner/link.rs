@@ -17,11 +17,10 @@ use tokio::time::timeout;
 use tracing::warn;
 
 use super::dialler::{Dialler, Member};
-use super::jitter::JitterBuffer;
 use super::relay::{self, Queues};
 use super::rendezvous::{News, PeerRoute, Rendezvous};
 use super::talk::Path;
-use super::voice::{self, CODEC_DELAY, Gate};
+use super::voice::{self, CODEC_DELAY, Gate, Inbox};
 use super::{Partner, Standing};
 use crate::audio::{Ear, Mouth};
 
@@ -41,8 +40,8 @@ pub(crate) struct Link {
 pub(super) struct Shared {
     pub state: watch::Sender<State>,
     pub gate: Gate,
+    pub inbox: Arc<Inbox>,
     connection: Mutex<Option<Connection>>,
-    buffer: Mutex<JitterBuffer<Vec<u8>>>,
 }
 
 #[derive(Debug, Default)]
@@ -62,10 +61,6 @@ pub(super) struct State {
 impl Shared {
     pub(super) fn connection(&self) -> MutexGuard<'_, Option<Connection>> {
         self.connection.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub(super) fn buffer(&self) -> MutexGuard<'_, JitterBuffer<Vec<u8>>> {
-        self.buffer.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     async fn deliver_last_word(&self) {
@@ -153,7 +148,7 @@ impl Partner for Link {
     }
 
     fn ear(&self) -> Box<dyn Ear> {
-        Box::new(voice::Receiver::new(Arc::clone(&self.shared)))
+        Box::new(voice::Receiver::new(Arc::clone(&self.shared.inbox)))
     }
 
     fn set_open(&self, is_open: bool) {
@@ -161,7 +156,7 @@ impl Partner for Link {
     }
 
     fn report(&self) -> LinkReport {
-        let counts = self.shared.buffer().take_counts();
+        let counts = self.shared.inbox.take_counts();
         let connection = self.shared.connection().clone();
         let round_trip = connection.map_or(0, |connection| connection.rtt().as_micros() as i64);
         let waited = counts.waited.0.checked_div(counts.played as i64);

@@ -83,7 +83,7 @@ async fn hear(
 async fn hear_voice(connection: &Connection, shared: &Shared) -> Option<()> {
     loop {
         if let Some(packet) = Packet::from_datagram(&connection.read_datagram().await.ok()?) {
-            shared.buffer().arrive(clock::now(), packet);
+            shared.inbox.arrive(clock::now(), packet);
         }
     }
 }

@@ -189,7 +189,7 @@ impl Wait for Interp {
         let mut deadline = session.now() + MOMENT;
         if session.is_bot() {
             // A virtual clock would spin through the wait.
-            std::thread::sleep(crate::clock::until(crate::clock::now() + MOMENT));
+            std::thread::sleep(std::time::Duration::from_micros(MOMENT.0.unsigned_abs()));
             (session.waits, deadline) = (0, session.now());
         }
         self.idle(&mut shown, deadline)

@@ -2,20 +2,20 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU32, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU32, AtomicU64};
 
 use cpal::{FromSample, Sample};
 use dwell_experiment::event::Micros;
 use rtrb::{Consumer, Producer, RingBuffer};
 
 use super::STALL;
+use super::playout::Playout;
 use crate::audio::{Frame, mono, peak, span_of};
 
 pub(super) const MAX_SOUNDS: usize = 64;
 const BLOCK_FRAMES: usize = 256;
 /// Some seconds' worth.
 const RING_BLOCKS: usize = 1024;
-const RING_VOICE: usize = 1 << 15;
 
 /// A stretch of a stream: what the microphone gave, or what was played of the partner's voice.
 #[derive(Clone)]
@@ -56,9 +56,6 @@ pub(super) struct Gauges {
     sounds_ended: AtomicU64,
     /// When the last sample of the last sound to end leaves the loudspeaker.
     quiet_at: AtomicI64,
-    /// The frames of the latest callback.
-    period: AtomicUsize,
-    voice_ran_out: AtomicBool,
 }
 
 impl Gauges {
@@ -94,14 +91,6 @@ impl Gauges {
     pub(super) fn is_playing(&self, now: Micros, sounds_started: u64) -> bool {
         let has_more = self.sounds_ended() < sounds_started || now.0 < self.quiet_at.load(Relaxed);
         has_more && !self.is_stalled(now)
-    }
-
-    pub(super) fn period(&self) -> usize {
-        self.period.load(Relaxed)
-    }
-
-    pub(super) fn take_voice_ran_out(&self) -> bool {
-        self.voice_ran_out.swap(false, Relaxed)
     }
 }
 
@@ -167,7 +156,8 @@ pub(super) enum Command {
 pub(super) struct Mixer {
     outlet: Outlet,
     commands: Consumer<Command>,
-    voice: Consumer<f32>,
+    voices: Consumer<Playout>,
+    voice: Option<Playout>,
     /// Each with the number of its frames already played.
     sounds: Vec<(Arc<[Frame]>, usize)>,
 }
@@ -175,7 +165,8 @@ pub(super) struct Mixer {
 /// The other ends of a mixer's rings.
 pub(super) struct MixerEnds {
     pub commands: Producer<Command>,
-    pub voice: Producer<f32>,
+    /// Only the first is heard, since the callback could not free it.
+    pub voices: Producer<Playout>,
     pub blocks: Consumer<Block>,
 }
 
@@ -183,9 +174,10 @@ impl Mixer {
     pub(super) fn new(rate: u32, channels: usize, gauges: Arc<Gauges>) -> (Self, MixerEnds) {
         let (outlet, blocks) = Outlet::new(rate, channels, gauges);
         let (command_end, commands) = RingBuffer::new(4 * MAX_SOUNDS);
-        let (voice_end, voice) = RingBuffer::new(RING_VOICE);
-        let mixer = Self { outlet, commands, voice, sounds: Vec::with_capacity(MAX_SOUNDS) };
-        (mixer, MixerEnds { commands: command_end, voice: voice_end, blocks })
+        let (voice_end, voices) = RingBuffer::new(1);
+        let sounds = Vec::with_capacity(MAX_SOUNDS);
+        let mixer = Self { outlet, commands, voices, voice: None, sounds };
+        (mixer, MixerEnds { commands: command_end, voices: voice_end, blocks })
     }
 
     /// `time` is when the first of the interleaved `samples` will reach the loudspeaker.
@@ -195,7 +187,6 @@ impl Mixer {
         mut time: Micros,
     ) {
         let channels = self.outlet.channels;
-        self.outlet.gauges.period.store(samples.len() / channels, Relaxed);
         for samples in samples.chunks_mut(BLOCK_FRAMES * channels) {
             let mut block = Block::silent(time, samples.len() / channels);
             block.continues_sound = !self.sounds.is_empty();
@@ -236,12 +227,9 @@ impl Mixer {
     }
 
     fn add_voice(&mut self, frames: &mut [Frame]) {
-        if self.voice.slots() < frames.len() {
-            self.outlet.gauges.voice_ran_out.store(true, Relaxed);
-        }
-        for frame in frames {
-            let Ok(sample) = self.voice.pop() else { return };
-            *frame = [sample; 2];
+        match &mut self.voice {
+            Some(voice) => voice.fill(frames),
+            None => self.voice = self.voices.pop().ok(),
         }
     }
 

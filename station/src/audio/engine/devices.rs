@@ -12,10 +12,11 @@ use dwell_experiment::event::Micros;
 use rtrb::Producer;
 
 use super::callback::{Capture, Command, Gauges, Mixer, MixerEnds};
+use super::playout::Playout;
 use super::pump;
 use super::scribe::Message;
 use crate::audio::format::RATES;
-use crate::audio::{AudioError, Device, Ear, Mouth, VOICE_RATE, frames_in};
+use crate::audio::{AudioError, Device, Mouth, VOICE_RATE, frames_in};
 use crate::clock;
 
 /// The time between callbacks. A device holds two periods, so a thread that is later than one
@@ -155,6 +156,10 @@ fn on_error(gauges: Arc<Gauges>) -> impl FnMut(cpal::Error) + Send + 'static {
     }
 }
 
+fn spawn_pump(pump: impl FnOnce() + Send + 'static) -> thread::JoinHandle<()> {
+    thread::Builder::new().name("sound pump".to_owned()).spawn(pump).expect("a thread can start")
+}
+
 fn micros(span: Duration) -> Micros {
     Micros(span.as_micros() as i64)
 }
@@ -189,7 +194,7 @@ impl Microphone {
         let (rate, gauges) = (config.sample_rate, Arc::<Gauges>::default());
         let (mut capture, blocks) = Capture::new(rate, config.channels.into(), gauges.clone());
         let ((mouths, inbox), shared) = (mpsc::channel(), gauges.clone());
-        let pump = thread::spawn(move || pump::microphone(rate, blocks, &shared, &inbox, &scribe));
+        let pump = spawn_pump(move || pump::microphone(rate, blocks, &shared, &inbox, &scribe));
         let callback = move |samples: &[T], info: &cpal::InputCallbackInfo| {
             let latency = info.timestamp().callback.duration_since(info.timestamp().capture);
             capture.receive(samples, clock::now() - micros(latency));
@@ -205,7 +210,7 @@ pub(super) struct Loudspeaker {
     pub rate: u32,
     pub gauges: Arc<Gauges>,
     pub commands: Producer<Command>,
-    pub ears: Sender<Box<dyn Ear>>,
+    pub voices: Producer<Playout>,
 }
 
 impl Loudspeaker {
@@ -226,11 +231,10 @@ impl Loudspeaker {
         scribe: Sender<Message>,
     ) -> Result<Self, cpal::Error> {
         let (rate, gauges) = (config.sample_rate, Arc::<Gauges>::default());
-        let (mut mixer, MixerEnds { commands, voice, blocks }) =
+        let (mut mixer, MixerEnds { commands, voices, blocks }) =
             Mixer::new(rate, config.channels.into(), gauges.clone());
-        let ((ears, inbox), shared) = (mpsc::channel(), gauges.clone());
-        let pump =
-            thread::spawn(move || pump::loudspeaker(rate, blocks, voice, &shared, &inbox, &scribe));
+        let shared = gauges.clone();
+        let pump = spawn_pump(move || pump::loudspeaker(rate, blocks, &shared, &scribe));
         let callback = move |samples: &mut [T], info: &cpal::OutputCallbackInfo| {
             let latency = info.timestamp().playback.duration_since(info.timestamp().callback);
             mixer.render(samples, clock::now() + micros(latency));
@@ -238,6 +242,6 @@ impl Loudspeaker {
         };
         let stream =
             device.build_output_stream(config, callback, on_error(gauges.clone()), None)?;
-        Ok(Self { stream, rate, gauges, commands, ears })
+        Ok(Self { stream, rate, gauges, commands, voices })
     }
 }

@@ -1,16 +1,15 @@
-//! The thread beside each callback, which moves the partner's voice and passes blocks on.
+//! The thread beside each callback, which passes blocks on and sends the speaker's voice.
 
-use std::collections::VecDeque;
 use std::sync::mpsc::{Receiver, Sender};
 use std::thread;
 use std::time::Duration;
 
-use rtrb::{Consumer, Producer};
+use rtrb::Consumer;
 
 use super::callback::{Block, Gauges};
 use super::resample::Resampler;
 use super::scribe::Message;
-use crate::audio::{Device, Ear, Mouth, VOICE_RATE, mono};
+use crate::audio::{Device, Mouth, VOICE_RATE, mono};
 
 /// Every callback wakes its pump, so this only bounds how long a pump outlives its device.
 const NAP: Duration = Duration::from_millis(100);
@@ -57,51 +56,8 @@ pub(super) fn microphone(
 pub(super) fn loudspeaker(
     rate: u32,
     mut blocks: Consumer<Block>,
-    mut voice: Producer<f32>,
     gauges: &Gauges,
-    ears: &Receiver<Box<dyn Ear>>,
     scribe: &Sender<Message>,
 ) {
-    let (mut ear, mut resampler) = (None, Resampler::new(VOICE_RATE, rate));
-    let (mut lead, mut ready) = (Lead::default(), VecDeque::new());
-    let capacity = voice.buffer().capacity();
-    pump(Device::Loudspeaker, rate, &mut blocks, gauges, scribe, |_| {
-        let ran_out = gauges.take_voice_ran_out() && ear.is_some();
-        ear = ears.try_recv().ok().or(ear.take());
-        let Some(ear) = &mut ear else { return };
-        let wanted = (lead.periods(ran_out) * gauges.period()).min(capacity);
-        let missing = wanted.saturating_sub(capacity - voice.slots());
-        while ready.len() < missing {
-            let mut samples = [0.0; VOICE_RATE as usize / 200];
-            ear.listen(&mut samples);
-            ready.extend(resampler.push(&samples.map(|it| [it; 2])).into_iter().map(mono));
-        }
-        for sample in ready.drain(..missing) {
-            voice.push(sample).ok();
-        }
-    });
-}
-
-/// How far ahead of the loudspeaker the voice is fetched. Every period of it is delay, so it is
-/// one unless callbacks have lately come too close together for the pump to get between them.
-#[derive(Default)]
-struct Lead {
-    extra: usize,
-    calm: u32,
-}
-
-impl Lead {
-    const MOST_EXTRA: usize = 3;
-    /// About two seconds of callbacks.
-    const CALM: u32 = 400;
-
-    fn periods(&mut self, ran_out: bool) -> usize {
-        self.calm += 1;
-        if ran_out {
-            *self = Self { extra: Self::MOST_EXTRA.min(self.extra + 1), calm: 0 };
-        } else if self.calm == Self::CALM {
-            *self = Self { extra: self.extra.saturating_sub(1), calm: 0 };
-        }
-        1 + self.extra
-    }
+    pump(Device::Loudspeaker, rate, &mut blocks, gauges, scribe, |_| {});
 }

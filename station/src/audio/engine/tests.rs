@@ -1,7 +1,5 @@
 //! The engine without devices: its callbacks and its scribe, in virtual time.
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
 use std::f32::consts::TAU;
 use std::sync::Arc;
 
@@ -10,12 +8,14 @@ use rand::prelude::*;
 use rtrb::Consumer;
 
 use super::callback::{Block, Capture, Command, Gauges, Mixer};
+use super::playout::Playout;
 use super::resample;
 use super::scribe::{Message, Scribe};
 use super::timeline::Timeline;
 use crate::audio::takes::Takes;
 use crate::audio::tests::{Shelf, order};
-use crate::audio::{Device, Sound, TakeId, salvage, span_of};
+use crate::audio::{Device, Ear, Sound, TakeId, peak, salvage, span_of};
+use crate::tests::heap;
 
 const RATE: u32 = 48_000;
 const PERIOD: u64 = 240;
@@ -250,24 +250,26 @@ fn a_tone_keeps_its_pitch_length_and_loudness_at_another_rate() {
     }
 }
 
-thread_local!(static HEAP_CALLS: Cell<u64> = const { Cell::new(0) });
+/// A partner who hums at 441 Hz.
+struct Hum(usize);
 
-struct Counting;
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
-
-// SAFETY: every call goes on to the system's allocator unchanged.
-#[allow(unsafe_code, reason = "there is no safe way to watch the heap")]
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        HEAP_CALLS.set(HEAP_CALLS.get() + 1);
-        unsafe { System.alloc(layout) }
+impl Ear for Hum {
+    fn listen(&mut self, samples: &mut [f32]) {
+        for sample in samples {
+            *sample = 0.5 * (TAU * 441.0 * self.0 as f32 / RATE as f32).sin();
+            self.0 += 1;
+        }
     }
+}
 
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        HEAP_CALLS.set(HEAP_CALLS.get() + 1);
-        unsafe { System.dealloc(pointer, layout) }
+#[test]
+fn a_partner_keeps_pitch_and_loudness_at_any_rate_of_the_loudspeaker() {
+    for rate in [8_000, 44_100, 48_000, 96_000] {
+        let mut frames = vec![[0.0; 2]; rate as usize];
+        Playout::new(Box::new(Hum(0)), rate).fill(&mut frames);
+        let rises = frames.windows(2).filter(|it| it[0][0] < 0.25 && it[1][0] >= 0.25).count();
+        assert!((440..=441).contains(&rises), "{rises} at {rate} Hz");
+        assert!((peak(&frames[400..]) - 0.5).abs() < 0.01, "{rate} Hz");
     }
 }
 
@@ -277,14 +279,14 @@ fn callbacks_leave_the_heap_alone_even_when_their_rings_are_full() {
     let (mut capture, _blocks) = Capture::new(RATE, 2, Arc::default());
     let (mut mixer, mut ends) = Mixer::new(RATE, 2, gauges.clone());
     let frames: Arc<[_]> = vec![[0.1; 2]; 100].into();
-    let (mut samples, before) = ([0_i16; 16], HEAP_CALLS.get());
+    assert!(ends.voices.push(Playout::new(Box::new(Hum(0)), 44_100)).is_ok());
+    let (mut samples, before) = ([0_i16; 16], heap::calls());
     for round in 0..1_100 {
         let command = if round % 50 == 49 { Command::Hush } else { Command::Play(frames.clone()) };
         ends.commands.push(command).ok();
-        ends.voice.push(0.1).ok();
         mixer.render(&mut samples, ms(round));
         capture.receive(&samples, ms(round));
     }
-    assert_eq!(HEAP_CALLS.get(), before);
+    assert_eq!(heap::calls(), before);
     assert!(gauges.sounds_ended() > 900);
 }

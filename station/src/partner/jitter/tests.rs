@@ -173,3 +173,34 @@ fn whatever_arrives_it_stays_bounded_and_plays_in_order() {
         assert!(last.is_some(), "seed {seed}");
     }
 }
+
+/// The mean wait in ms over ten seconds of pauses in speech. `transit` is how long a frame sent at
+/// some time takes, and `is_playing` says when the loudspeaker calls.
+fn mean_wait(transit: impl Fn(f64) -> f64, is_playing: impl Fn(f64) -> bool) -> f64 {
+    let (mut buffer, mut steps, mut sent) = (JitterBuffer::default(), Vec::new(), 0);
+    for pull in 0..2000 {
+        let (time, now) = (f64::from(pull) * 0.005, Micros(i64::from(pull) * 5000));
+        while f64::from(sent) * 0.005 + transit(f64::from(sent) * 0.005) <= time {
+            buffer.arrive(now, Packet { spurt: 1, sequence: sent, is_quiet: true, sound: () });
+            sent += 1;
+        }
+        if is_playing(time) {
+            buffer.pull(now, FRAME, &mut steps);
+        }
+    }
+    let Counts { played, lost, waited } = buffer.take_counts();
+    assert_eq!(lost, 0);
+    waited.0 as f64 / played as f64 / 1e3
+}
+
+#[test]
+fn a_stall_of_the_speaker_every_half_second_does_not_delay_the_speech_between() {
+    let wait = mean_wait(|sent| (0.04 - sent % 0.5).max(0.0), |_| true);
+    assert!(wait < 15.0, "{wait}");
+}
+
+#[test]
+fn a_stall_of_the_loudspeaker_every_second_is_soon_made_up() {
+    let wait = mean_wait(|_| 0.0, |time| time % 1.0 < 0.95);
+    assert!(wait < 20.0, "{wait}");
+}
