@@ -15,6 +15,7 @@ test:
 	deploy/install-deps test
 	$(CARGO) test --locked --workspace
 
+bench: export DWELL_REFERENCE ?= $(realpath ../shared/reference)
 bench:
-	deploy/install-deps test
+	deploy/install-deps bench
 	$(CARGO) bench --locked --bench '*'

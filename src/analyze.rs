@@ -1,14 +1,9 @@
 //! `dwell analyze`: Lingalyzer's queries, on files or on a study in the coordinator's log.
 
-use std::io::ErrorKind::BrokenPipe;
+use dwell_analyzer::{ConditionFile, Flags, Remote};
 
-use clap::error::ErrorKind;
-use dwell_analyzer::{ConditionFile, Error, Flags, Remote, Selection, Sessions};
-use dwell_coordinator::Handle;
-use dwell_proto::{CallError, Pool, SessionState};
-
-use crate::home;
-use crate::start::outcome;
+use crate::pool::PoolArgs;
+use crate::{ask, home};
 
 const FLAGS: &str = "\
 Flags act from left to right, and one call may hold several actions.
@@ -37,12 +32,8 @@ pub(crate) struct Args {
     /// Ask the coordinator about this study, in place of reading files; put it before the flags
     #[arg(long)]
     study: Option<String>,
-    /// Analyze the bots' sessions
-    #[arg(long, requires = "study")]
-    simulated: bool,
-    /// Analyze the pilot sessions
-    #[arg(long, requires = "study", conflicts_with = "simulated")]
-    pilot: bool,
+    #[command(flatten)]
+    pool: PoolArgs,
     /// Lingalyzer's flags, listed below
     #[arg(required = true, trailing_var_arg = true, allow_hyphen_values = true)]
     flags: Vec<String>,
@@ -50,42 +41,17 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let flags = Flags::parse(args.flags).unwrap_or_else(|mistake| {
-        let message = format!("{mistake}\n\nFor more information, try 'dwell analyze --help'.\n");
-        clap::Error::raw(ErrorKind::InvalidValue, message).exit()
+        ask::misused(&format!("{mistake}\n\nFor more information, try 'dwell analyze --help'."))
     });
     let conditions = ConditionFile::read(&args.conditions)?;
-    let pool = match (args.simulated, args.pilot) {
-        (true, _) => Pool::Simulated,
-        (_, true) => Pool::Pilot,
-        _ => Pool::People,
-    };
-    let outcome = match args.study {
-        None => dwell_analyzer::analyze(&conditions, &flags),
+    ask::finish(match args.study {
         Some(study) => home::block_on(async {
-            let remote = Remote::new(home::connect()?, study, pool);
+            let remote = Remote::new(home::connect()?, study, args.pool.pool());
             Ok(remote.analyze(&conditions, &flags).await)
         })?,
-    };
-    match outcome {
-        Err(Error::Io { source, .. }) if source.kind() == BrokenPipe => Ok(()),
-        outcome => Ok(outcome?),
-    }
-}
-
-/// A coordinator's log, as the analyzer service reads it.
-pub(crate) struct Log(pub Handle);
-
-impl Sessions for Log {
-    fn sessions(&self, study: &str, pool: Pool) -> Result<Selection, CallError> {
-        let mut selection = Selection::default();
-        for (summary, record) in self.0.summarised(study, pool)? {
-            if summary.excluded.is_none() && summary.state != SessionState::Aborted {
-                selection.sessions.push(record);
-            } else {
-                let (subject, why) = (summary.subject, outcome(&summary));
-                selection.omissions.push(format!("note: subject {subject} is left out ({why})"));
-            }
+        None => {
+            args.pool.refuse_without_study();
+            dwell_analyzer::analyze(&conditions, &flags)
         }
-        Ok(selection)
-    }
+    })
 }

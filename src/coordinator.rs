@@ -1,10 +1,12 @@
 //! `dwell coordinator`: the lab's daemon.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use dwell_analyzer::{Selection, Sessions};
 use dwell_coordinator::{Coordinator, Handle};
+use dwell_proto::{CallError, Pool};
 use tonic::service::Routes;
 
 #[derive(clap::Args)]
@@ -44,14 +46,30 @@ pub(crate) fn run(args: Args) -> Result<()> {
             // A daemon's output may be closed, and the file serves as well.
             let _ = writeln!(io::stdout(), "{ticket}");
         }
-        let hosted = hosted_services(coordinator.handle());
+        let hosted = hosted_services(coordinator.handle(), &args.data);
         Ok(coordinator.serve(hosted, termination).await?)
     })
 }
 
 /// The services that every coordinator hosts beside its own.
-pub(crate) fn hosted_services(log: Handle) -> Routes {
-    Routes::new(dwell_analyzer::service(crate::analyze::Log(log)))
+pub(crate) fn hosted_services(log: Handle, data: &Path) -> Routes {
+    Routes::new(dwell_analyzer::service(Log { log, cache: data.join("cache") }))
+}
+
+/// A coordinator's log, as the analyzer service reads it.
+struct Log {
+    log: Handle,
+    cache: PathBuf,
+}
+
+impl Sessions for Log {
+    fn sessions(&self, study: &str, pool: Pool) -> Result<Selection, CallError> {
+        Ok(self.log.summarised(study, pool)?.into_iter().collect())
+    }
+
+    fn cache(&self) -> Option<PathBuf> {
+        Some(self.cache.clone())
+    }
 }
 
 /// Comes with SIGTERM or Ctrl-C, which from this call on no longer kill the process.

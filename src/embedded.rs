@@ -64,7 +64,7 @@ impl Lab {
         let runtime = Runtime::new()?;
         let ticket = runtime.block_on(coordinator.invite_experimenter("this computer"))?;
         let log = coordinator.handle();
-        let hosted = runtime.block_on(async { hosted_services(log.clone()) });
+        let hosted = runtime.block_on(async { hosted_services(log.clone(), folder) });
         let (keep_running, stopped) = oneshot::channel();
         let task = runtime.spawn(coordinator.serve(hosted, async { stopped.await.unwrap_or(()) }));
         let channel =

@@ -12,6 +12,7 @@ use dwell_experiment::results::{self, Listed};
 use dwell_proto::{Client, Exported, Pool, SessionState, Status};
 
 use crate::home;
+use crate::pool::PoolArgs;
 use crate::start::outcome;
 pub(crate) use files::{Replace, write_session};
 pub(crate) use takes::{Clash, Takes};
@@ -26,12 +27,8 @@ pub(crate) struct Args {
     /// The folder to write into
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// Export the bots' sessions instead of the subjects'
-    #[arg(long)]
-    simulated: bool,
-    /// Export the pilot sessions instead of the subjects'
-    #[arg(long, conflicts_with = "simulated")]
-    pilot: bool,
+    #[command(flatten)]
+    pool: PoolArgs,
     /// Include the excluded sessions
     #[arg(long, alias = "include-excluded")]
     excluded: bool,
@@ -60,11 +57,7 @@ enum Format {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let pool = match (args.simulated, args.pilot) {
-        (true, _) => Pool::Simulated,
-        (_, true) => Pool::Pilot,
-        _ => Pool::People,
-    };
+    let pool = args.pool.pool();
     let format = match args.format {
         Format::Linger => results::Format::Linger,
         Format::Csv => results::Format::Csv,

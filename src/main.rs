@@ -1,6 +1,8 @@
 //! The `dwell` command line: one file a subcommand, with parsing and wiring but no logic.
 
 mod analyze;
+mod analyzer;
+mod ask;
 mod backup;
 mod check;
 mod control;
@@ -14,6 +16,7 @@ mod invite;
 mod join;
 mod members;
 mod plan;
+mod pool;
 mod push;
 mod record;
 mod revoke;
@@ -25,10 +28,13 @@ mod status;
 mod store;
 mod window;
 
+use std::ffi::OsString;
 use std::io::{self, IsTerminal};
+use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use dwell_analyzer::{AnovaQuery, Graph, Question, ReportQuery};
 use dwell_proto::Control;
 use tracing_subscriber::EnvFilter;
 
@@ -92,11 +98,24 @@ enum Command {
     Import(import::Args),
     /// Screen, average and test reading times, as Lingalyzer does
     Analyze(analyze::Args),
+    /// Plot averages over regions, as Lingrapher does
+    Graph(Graph),
+    /// Run ANOVAs by subjects and by items, with min F′
+    Anova(ask::Args<AnovaQuery>),
+    /// Fit a linear or logistic mixed model
+    Mixed(ask::Mixed),
+    /// Write one page with screening, plots and tests for a study or a Results folder
+    Report(ask::Args<ReportQuery>),
+    /// Answer the lab's queries here, to spare the coordinator's computer
+    Analyzer,
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
-    start_tracing(matches!(cli.command, Command::Coordinator(_) | Command::Station(_)));
+    let cli = Cli::parse_from(arguments());
+    start_tracing(matches!(
+        cli.command,
+        Command::Coordinator(_) | Command::Station(_) | Command::Analyzer
+    ));
     let outcome = match cli.command {
         Command::Demo(args) => demo::run(args),
         Command::Check(args) => check::run(args),
@@ -123,6 +142,11 @@ fn main() -> ExitCode {
         Command::Backup(args) => backup::run(args),
         Command::Import(args) => import::run(args),
         Command::Analyze(args) => analyze::run(args),
+        Command::Graph(graph) => ask::finish(graph.draw()),
+        Command::Anova(args) => ask::run(args, Question::Anova),
+        Command::Mixed(args) => ask::mixed(args),
+        Command::Report(args) => ask::report(args),
+        Command::Analyzer => analyzer::run(),
     };
     match outcome {
         Err(error) if !is_closed_pipe(&error) => {
@@ -131,6 +155,18 @@ fn main() -> ExitCode {
         }
         _ => ExitCode::SUCCESS,
     }
+}
+
+/// Under the name `lingalyzer` or `lingrapher`, the program is that one command.
+fn arguments() -> Vec<OsString> {
+    let mut arguments: Vec<_> = std::env::args_os().collect();
+    let command = match arguments.first().and_then(|name| Path::new(name).file_stem()?.to_str()) {
+        Some("lingalyzer") => "analyze",
+        Some("lingrapher") => "graph",
+        _ => return arguments,
+    };
+    arguments.splice(..1, ["dwell", command].map(OsString::from));
+    arguments
 }
 
 /// Logs to standard error, as `DWELL_LOG` says (`debug`, `dwell_station=trace`, …).

@@ -16,6 +16,10 @@ pub(crate) struct Conditions {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Condition {
+    /// Its experiment's name and its own, with a space between.
+    name: String,
+    /// `None` unless the condition file defines it.
+    pub(crate) label: Option<String>,
     /// The levels that `$ANOV` stands for.
     pub(crate) factors: String,
     /// Word numbers from 1. A later span overrides an earlier one.
@@ -55,10 +59,25 @@ impl Conditions {
         Ok(condition)
     }
 
+    /// Defines a condition that was met in the data. Each of `tags` is a region of that name.
+    pub(crate) fn adopt<'a>(
+        &mut self,
+        experiment: &str,
+        condition: &str,
+        tags: impl Iterator<Item = &'a str>,
+    ) {
+        self.entry(experiment, condition)
+            .tags
+            .extend(tags.map(|tag| (tag.to_owned(), tag.to_owned())));
+    }
+
     fn entry(&mut self, experiment: &str, condition: &str) -> &mut Condition {
         let siblings = self.positions.entry(experiment.to_owned()).or_default();
         let position = *siblings.entry(condition.to_owned()).or_insert_with(|| {
-            self.all.push(Condition::default());
+            self.all.push(Condition {
+                name: format!("{experiment} {condition}"),
+                ..Condition::default()
+            });
             self.all.len() - 1
         });
         &mut self.all[position]
@@ -84,6 +103,11 @@ impl Index<usize> for Conditions {
 }
 
 impl Condition {
+    /// What a legend calls it.
+    pub(crate) fn title(&self) -> &str {
+        self.label.as_deref().filter(|label| !label.is_empty()).unwrap_or(&self.name)
+    }
+
     /// Adds the entries of a `REGIONS` value.
     pub(crate) fn add_regions(&mut self, regions: &str) -> Result<(), String> {
         regions.split_whitespace().try_for_each(|entry| self.add_region(entry))

@@ -1,11 +1,13 @@
 //! The .dat files that collection and screening read, from a folder or from the log.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::path::Path;
 
 use dwell_experiment::Encoding;
 use dwell_experiment::results::{Row, RowKind, SessionRecord};
 
+use crate::conditions::Conditions;
 use crate::output::{Detail, Output};
 use crate::script::Script;
 use crate::{Error, number, order, table};
@@ -34,6 +36,7 @@ impl DatFiles {
     ) -> Result<Self, Error> {
         let (mut files, mut encodings, mut misread) = (Vec::new(), Vec::new(), false);
         for name in list(folder)? {
+            out.sink.progress(format_args!("reading {name}"));
             let bytes = read(&name)?;
             let (text, encoding) = table::decode(&name, &bytes, declared)?;
             if !text.is_ascii() {
@@ -107,6 +110,31 @@ impl DatFiles {
         Ok(())
     }
 
+    /// Every response. Lines that hold none are passed over, since collection reports them.
+    pub(crate) fn rows(&self) -> impl Iterator<Item = Row<'_>> {
+        let lines = self.files.iter().flat_map(|file| file.text.lines());
+        lines.filter_map(|line| Row::parse(line).ok().flatten())
+    }
+
+    /// Every condition in the data. An experiment's regions are its tags, if it has any.
+    pub(crate) fn conditions(&self) -> Conditions {
+        let mut found = BTreeMap::<_, (BTreeSet<_>, BTreeSet<_>)>::new();
+        for row in self.rows() {
+            let (names, tags) = found.entry(row.experiment).or_default();
+            names.insert(row.condition);
+            if let RowKind::Block { tag, .. } = row.kind
+                && tag != "-"
+            {
+                tags.insert(tag);
+            }
+        }
+        let mut conditions = Conditions::default();
+        for (experiment, (names, tags)) in &found {
+            names.iter().for_each(|name| conditions.adopt(experiment, name, tags.iter().copied()));
+        }
+        conditions
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.files.len()
     }
@@ -120,6 +148,7 @@ impl DatFiles {
         let mut inflated = Vec::new();
         for file in &self.files {
             out.tell(Detail::Files, format_args!("reading {}", file.name));
+            out.sink.progress(format_args!("collecting {}", file.name));
             let (mut rows, mut slow) = (0, 0);
             for (index, line) in file.text.lines().enumerate() {
                 out.tell(Detail::Lines, line);

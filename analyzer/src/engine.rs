@@ -1,9 +1,9 @@
 //! Carries out the flags from left to right, on the user's files or on sessions from the log.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use dwell_experiment::results::SessionRecord;
+use dwell_proto::Pool;
 
 use crate::collect::collect;
 use crate::dat::{self, DatFiles};
@@ -17,8 +17,7 @@ use crate::{ConditionFile, Error, Flags};
 
 /// Runs an analysis on files. Results go to files and standard output, messages to standard error.
 pub fn analyze(conditions: &ConditionFile, flags: &Flags) -> Result<(), Error> {
-    let limits = Limits { cut_off: Arc::default(), bytes: table::MAX_BYTES };
-    run(conditions, flags, Origin::Files, limits, &mut Terminal)
+    run(conditions, flags, Origin::Files, Limits::default(), &mut Terminal::new())
 }
 
 /// Where the data are.
@@ -27,7 +26,7 @@ pub(crate) enum Origin<'a> {
     /// In the folders that the flags name, and in tables beside the condition file.
     Files,
     /// In these sessions. No file is read at all.
-    Log { study: &'a str, sessions: &'a [SessionRecord] },
+    Log { study: &'a str, pool: Pool, sessions: &'a [SessionRecord] },
 }
 
 pub(crate) fn run(
@@ -37,44 +36,53 @@ pub(crate) fn run(
     limits: Limits,
     sink: &mut dyn Sink,
 ) -> Result<(), Error> {
-    let mut script = Script::new(limits);
-    if let Origin::Files = origin {
-        script.allow_files_beside(file);
-    }
-    let mut out = Output { sink, verbosity: 0 };
-    let settings = script.load(file);
-    script.flush(&mut out)?;
-    let settings = settings?;
-    out.verbosity = settings.verbosity;
+    let mut engine = Engine::new(file, origin, limits, sink)?;
+    let Engine { script, settings, out, .. } = &mut engine;
     if flags.steps.iter().any(|step| matches!(step, Step::Collect { .. } | Step::Query { .. })) {
-        script.warn_if_undefined(&file.name, &settings.conditions, &mut out);
+        script.warn_if_undefined(&file.name, &settings.conditions, out);
     }
     if flags.steps.last().is_some_and(|step| !step.is_action()) {
         out.warn(
             "flags act from left to right, so those after the last -c, -p, -r or -q do nothing",
         );
     }
-
-    let mut engine =
-        Engine { file, origin, script, settings, mode: Mode::Averages, tables: [None, None], out };
     flags.steps.iter().try_for_each(|step| {
         let outcome = engine.step(step);
         outcome.and(engine.script.flush(&mut engine.out))
     })
 }
 
-struct Engine<'a> {
-    file: &'a ConditionFile,
-    origin: Origin<'a>,
-    script: Script,
-    settings: Settings,
+/// A condition file that has been run, and what has been collected with it.
+pub(crate) struct Engine<'a> {
+    pub(crate) file: &'a ConditionFile,
+    pub(crate) origin: Origin<'a>,
+    pub(crate) script: Script,
+    pub(crate) settings: Settings,
     mode: Mode,
     /// Those of [`Kind::ALL`] that have been collected or read.
     tables: [Option<Table>; 2],
-    out: Output<'a>,
+    pub(crate) out: Output<'a>,
 }
 
-impl Engine<'_> {
+impl<'a> Engine<'a> {
+    pub(crate) fn new(
+        file: &'a ConditionFile,
+        origin: Origin<'a>,
+        limits: Limits,
+        sink: &'a mut dyn Sink,
+    ) -> Result<Self, Error> {
+        let mut script = Script::new(limits);
+        if let Origin::Files = origin {
+            script.allow_files_beside(file);
+        }
+        let mut out = Output { sink, verbosity: 0 };
+        let settings = script.load(file);
+        script.flush(&mut out)?;
+        let settings = settings?;
+        out.verbosity = settings.verbosity;
+        Ok(Self { file, origin, script, settings, mode: Mode::Averages, tables: [None, None], out })
+    }
+
     fn step(&mut self, step: &Step) -> Result<(), Error> {
         self.script.check_limits(0)?;
         match step {
@@ -89,23 +97,28 @@ impl Engine<'_> {
                 self.out.sink.write(None, &table::encode(&report, files.encoding))?;
             }
             Step::Collect { folder } => {
-                self.collect(folder)?;
+                let files = self.dat_files(folder)?;
+                self.collect(&files)?;
+                drop(files);
                 for (kind, table) in Kind::ALL.into_iter().zip(self.tables.iter().flatten()) {
                     let name = self.file.table(kind) + ".gz";
                     let bytes = table.pack().map_err(|cause| Error::io("write", &name, cause))?;
                     self.out.sink.write(Some(&name), &bytes)?;
                 }
             }
-            Step::Query { kind, root } => self.query(*kind, root)?,
+            Step::Query { kind, root } => {
+                let mode = self.mode.clone();
+                self.query(*kind, root)?.run(&mode)?;
+            }
         }
         Ok(())
     }
 
-    fn dat_files(&mut self, folder: &str) -> Result<DatFiles, Error> {
+    pub(crate) fn dat_files(&mut self, folder: &str) -> Result<DatFiles, Error> {
         let encoding = self.settings.encoding;
         let mut files = match self.origin {
             Origin::Files => DatFiles::read(folder, encoding, &mut self.out)?,
-            Origin::Log { study, sessions } => {
+            Origin::Log { study, sessions, .. } => {
                 if folder != "-" {
                     self.out
                         .warn(format_args!("the data are those of {study}; {folder} is not read"));
@@ -117,9 +130,8 @@ impl Engine<'_> {
         Ok(files)
     }
 
-    fn collect(&mut self, folder: &str) -> Result<(), Error> {
-        let files = self.dat_files(folder)?;
-        let texts = collect(&files, &self.settings, &mut self.out)?;
+    pub(crate) fn collect(&mut self, files: &DatFiles) -> Result<(), Error> {
+        let texts = collect(files, &self.settings, &mut self.out)?;
         for (kind, text) in Kind::ALL.into_iter().zip([texts.readings, texts.questions]) {
             let name = match self.origin {
                 Origin::Files => self.file.table(kind) + ".gz",
@@ -130,16 +142,21 @@ impl Engine<'_> {
         Ok(())
     }
 
-    fn query(&mut self, kind: Kind, root: &str) -> Result<(), Error> {
+    pub(crate) fn query<'q>(
+        &'q mut self,
+        kind: Kind,
+        root: &'q str,
+    ) -> Result<Query<'q, 'a>, Error> {
         if let (Origin::Log { .. }, None) = (self.origin, &self.tables[kind as usize]) {
-            self.collect("-")?;
+            let files = self.dat_files("-")?;
+            self.collect(&files)?;
         }
         let table = match &mut self.tables[kind as usize] {
             Some(table) => table,
             unread => unread.insert(read_table(self.file, kind, &self.settings, &mut self.out)?),
         };
-        let Self { settings, script, out, mode, .. } = self;
-        Query { kind, table, root, settings, script, out }.run(mode)
+        let Self { settings, script, out, .. } = self;
+        Ok(Query { kind, table, root, settings, script, out })
     }
 }
 

@@ -1,8 +1,11 @@
-//! Lingalyzer's queries, on files and on the log.
+//! Analysis, on files and on the log.
 //!
-//! A [`ConditionFile`] and some [`Flags`] make an analysis. [`analyze`] runs it on files. A
-//! [`Remote`] sends it to the [`service`], which runs the same engine on a study's sessions.
+//! A [`ConditionFile`] and some [`Flags`] make one of Lingalyzer's analyses, and [`analyze`] runs
+//! it on files. A [`Question`] is an ANOVA, a mixed model or a report. A [`Remote`] sends either
+//! to the [`service`], which runs the same engine on a study's sessions.
 
+mod anova;
+mod codes;
 mod collect;
 mod conditions;
 mod dat;
@@ -10,19 +13,32 @@ mod engine;
 mod error;
 mod flags;
 mod formula;
+mod frame;
+mod graph;
+mod layout;
+mod mixed;
 mod number;
 mod order;
 mod output;
+mod plot;
 mod query;
+mod question;
 mod remote;
+mod report;
 mod screen;
 mod script;
 mod service;
 mod table;
+mod tally;
 
+pub use anova::AnovaQuery;
 pub use engine::analyze;
 pub use error::Error;
 pub use flags::{Flags, UsageError};
+pub use graph::Graph;
+pub use mixed::MixedQuery;
+pub use question::Question;
 pub use remote::Remote;
+pub use report::ReportQuery;
 pub use script::ConditionFile;
-pub use service::{Selection, Sessions, service};
+pub use service::{Selection, Sessions, follow, service};

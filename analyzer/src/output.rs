@@ -1,8 +1,9 @@
 //! Where results and messages go. The engine writes to a [`Sink`], and so does the client of the
 //! service, which is why both leave the same files behind.
 
-use std::fmt::Display;
-use std::io::{self, Write};
+use std::fmt::{Arguments, Display};
+use std::io::{self, IsTerminal, Write};
+use std::time::{Duration, Instant};
 
 use crate::Error;
 
@@ -13,13 +14,60 @@ pub(crate) trait Sink {
 
     /// Takes one line for standard error.
     fn say(&mut self, message: &str);
+
+    /// Takes word of how far the work has come, as often as there is any.
+    fn progress(&mut self, _: Arguments) {}
+}
+
+/// Lets progress through only once work has proved long, and then a few times a second.
+pub(crate) struct Pace(Instant);
+
+impl Pace {
+    pub(crate) fn new() -> Self {
+        Self(Instant::now() + Duration::from_millis(500))
+    }
+
+    pub(crate) fn is_due(&mut self) -> bool {
+        let (now, due) = (Instant::now(), self.0);
+        if now >= due {
+            self.0 = now + Duration::from_millis(100);
+        }
+        now >= due
+    }
 }
 
 /// The user's own files and terminal.
-pub(crate) struct Terminal;
+pub(crate) struct Terminal {
+    /// `None` if standard error is no terminal.
+    pace: Option<Pace>,
+    /// The width of the line of progress that is showing.
+    shown: usize,
+}
+
+impl Terminal {
+    pub(crate) fn new() -> Self {
+        Self { pace: io::stderr().is_terminal().then(Pace::new), shown: 0 }
+    }
+
+    /// Replaces the line of progress.
+    fn show(&mut self, progress: &str) {
+        if self.pace.is_some() && (self.shown > 0 || !progress.is_empty()) {
+            let progress = format!("{:.70}", progress.replace(char::is_control, " "));
+            _ = write!(io::stderr(), "\r{:1$}\r{progress}", "", self.shown);
+            self.shown = unicode_width::UnicodeWidthStr::width(&*progress);
+        }
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        self.show("");
+    }
+}
 
 impl Sink for Terminal {
     fn write(&mut self, name: Option<&str>, bytes: &[u8]) -> Result<(), Error> {
+        self.show("");
         let written = match name {
             Some(name) => std::fs::write(name, bytes),
             None => io::stdout().write_all(bytes).and_then(|()| io::stdout().flush()),
@@ -28,8 +76,15 @@ impl Sink for Terminal {
     }
 
     fn say(&mut self, message: &str) {
+        self.show("");
         // A closed standard error is no reason to lose a result.
         _ = writeln!(io::stderr(), "{message}");
+    }
+
+    fn progress(&mut self, progress: Arguments) {
+        if self.pace.as_mut().is_some_and(Pace::is_due) {
+            self.show(&progress.to_string());
+        }
     }
 }
 

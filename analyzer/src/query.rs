@@ -8,11 +8,13 @@ use std::fmt::Display;
 
 use dwell_tcl::Interp;
 
+use crate::codes::Codes;
 use crate::flags::Mode;
 use crate::formula::{Formula, Scope};
-use crate::output::{Detail, Output, counted};
+use crate::output::{Detail, Output};
 use crate::script::{Script, Settings};
 use crate::table::{self, Kind, Table};
+use crate::tally::Tally;
 use crate::{Error, number};
 
 /// The root that stands for standard output.
@@ -99,6 +101,23 @@ impl Query<'_, '_> {
         &mut self,
         mut visit: impl FnMut(&mut Scope, &str) -> Result<usize, Fault>,
     ) -> Result<(), Error> {
+        let mut held = 0;
+        let tally = self.sift(|scope, line, passes| {
+            held = if passes { visit(scope, line)? } else { held };
+            Ok(held)
+        })?;
+        match tally.used() {
+            0 => self.out.warn(tally),
+            _ => self.out.tell(Detail::Progress, tally),
+        }
+        Ok(())
+    }
+
+    /// Visits every row of a defined condition, with whether it passes the filter.
+    pub(crate) fn sift(
+        &mut self,
+        mut visit: impl FnMut(&mut Scope, &str, bool) -> Result<usize, Fault>,
+    ) -> Result<Tally, Error> {
         let Self { kind, table, settings, .. } = *self;
         let filter = self.compile("-f", &settings.filter, Formula::expression)?;
         let (mut used, mut filtered, mut undefined, mut held) = (0, 0, 0, 0);
@@ -108,6 +127,9 @@ impl Query<'_, '_> {
         for (index, line) in table.text.lines().enumerate() {
             self.script.check_limits(held)?;
             self.out.tell(Detail::Lines, line);
+            if index % 4096 == 0 {
+                self.out.sink.progress(format_args!("row {index} of {}", table.name));
+            }
             let line = line.trim_ascii();
             if line.is_empty() {
                 continue;
@@ -137,34 +159,15 @@ impl Query<'_, '_> {
 
             let blame = |Fault(cause)| Error::line(&table.name, index, cause);
             let mut scope = Scope::new(kind.variables(), &fields, &mut self.script.interp);
-            if scope.holds(&filter).map_err(Fault::of("-f")).map_err(blame)? {
-                held = visit(&mut scope, line).map_err(blame)?;
-                used += 1;
-            } else {
-                filtered += 1;
-            }
+            let passes = scope.holds(&filter).map_err(Fault::of("-f")).map_err(blame)?;
+            held = visit(&mut scope, line, passes).map_err(blame)?;
+            *(if passes { &mut used } else { &mut filtered }) += 1;
             padded = padded.or(scope.padded);
         }
         self.script.flush(self.out)?;
         warn_of_octal(padded, self.out);
-        self.tell_rows(used, filtered, undefined);
-        Ok(())
-    }
-
-    fn tell_rows(&mut self, used: usize, filtered: usize, undefined: usize) {
-        let total = counted(used + filtered + undefined, "row");
-        let mut message = format!("used {used} of {total} in {}", self.table.name);
-        for (count, reason) in
-            [(filtered, "failed the filter"), (undefined, "in undefined conditions")]
-        {
-            if count > 0 {
-                message += &format!("; {count} {reason}");
-            }
-        }
-        match used {
-            0 => self.out.warn(message),
-            _ => self.out.tell(Detail::Progress, message),
-        }
+        let tally = Tally::new(&table.name, used + filtered + undefined);
+        Ok(tally.less(filtered, "failed the filter").less(undefined, "in undefined conditions"))
     }
 
     /// Writes a result to the root's file, or to standard output.
@@ -211,25 +214,5 @@ impl Dependent {
             ))),
             value => Ok(value),
         }
-    }
-}
-
-/// Numbers distinct texts in order of first appearance.
-#[derive(Default)]
-struct Codes {
-    texts: Vec<String>,
-    codes: std::collections::HashMap<String, usize>,
-    bytes: usize,
-}
-
-impl Codes {
-    fn code(&mut self, text: &str) -> usize {
-        if let Some(&code) = self.codes.get(text) {
-            return code;
-        }
-        self.codes.insert(text.to_owned(), self.texts.len());
-        self.texts.push(text.to_owned());
-        self.bytes += 2 * (text.len() + size_of::<String>());
-        self.texts.len() - 1
     }
 }

@@ -9,7 +9,7 @@ use tonic::transport::Channel;
 use crate::flags::Step;
 use crate::output::{Sink, Terminal};
 use crate::table::{self, Kind};
-use crate::{ConditionFile, Error, Flags, query};
+use crate::{ConditionFile, Error, Flags, Question, query};
 
 /// One pool of a study in a coordinator's log.
 #[derive(Clone, Debug)]
@@ -27,30 +27,58 @@ impl Remote {
 
     /// Has the service run an analysis, and writes what [`crate::analyze`] would write.
     pub async fn analyze(&self, conditions: &ConditionFile, flags: &Flags) -> Result<(), Error> {
-        self.call(conditions, flags, &mut Terminal).await
+        let (request, mut terminal) =
+            (self.request(conditions, &flags.words, None), Terminal::new());
+        self.call(request, |name| asks_for(name, conditions, flags), &mut terminal).await
+    }
+
+    /// Has the service answer a question, and writes what [`Question::answer`] would write.
+    pub async fn ask(&self, question: &Question) -> Result<(), Error> {
+        let request = self.request(&question.condition_file()?, &[], Some(question));
+        self.call(request, |name| question.writes(name), &mut Terminal::new()).await
+    }
+
+    /// Has the service answer a question, and returns all that it would print or write.
+    pub async fn reply(
+        &self,
+        question: &Question,
+        conditions: &ConditionFile,
+    ) -> Result<String, Error> {
+        let mut printed = Printed { bytes: Vec::new(), keeps_files: true };
+        self.call(self.request(conditions, &[], Some(question)), |_| true, &mut printed).await?;
+        Ok(String::from_utf8_lossy(&printed.bytes).into_owned())
     }
 
     /// Has the service run an analysis, and returns what it would print: screening reports, and
     /// the results whose root is `-`. Files and messages are discarded.
     pub async fn text(&self, conditions: &ConditionFile, flags: &Flags) -> Result<String, Error> {
-        let mut printed = Printed(Vec::new());
-        self.call(conditions, flags, &mut printed).await?;
-        Ok(table::decode(&self.study, &printed.0, None)?.0)
+        let mut printed = Printed { bytes: Vec::new(), keeps_files: false };
+        self.call(self.request(conditions, &flags.words, None), |_| true, &mut printed).await?;
+        Ok(table::decode(&self.study, &printed.bytes, None)?.0)
     }
 
-    async fn call(
+    fn request(
         &self,
         conditions: &ConditionFile,
-        flags: &Flags,
-        sink: &mut impl Sink,
-    ) -> Result<(), Error> {
-        let request = AnalyzeRequest {
+        flags: &[String],
+        question: Option<&Question>,
+    ) -> AnalyzeRequest {
+        AnalyzeRequest {
             study: self.study.clone(),
             pool: self.pool.into(),
             condition_file_name: conditions.name.clone(),
             condition_file: conditions.text.clone(),
-            flags: flags.words.clone(),
-        };
+            flags: flags.to_vec(),
+            question: question.map(Question::to_json).unwrap_or_default(),
+        }
+    }
+
+    async fn call(
+        &self,
+        request: AnalyzeRequest,
+        may_write: impl Fn(&str) -> bool,
+        sink: &mut impl Sink,
+    ) -> Result<(), Error> {
         let mut client = AnalyzerClient::new(self.channel.clone());
         let mut replies = client.analyze(request).await.map_err(CallError::from)?.into_inner();
         let mut result = Vec::new();
@@ -59,8 +87,7 @@ impl Remote {
                 Some(Piece::Message(message)) => sink.say(&message),
                 Some(Piece::Chunk(chunk)) => {
                     result.extend(chunk.data);
-                    let expected =
-                        chunk.file.as_ref().is_none_or(|name| asks_for(name, conditions, flags));
+                    let expected = chunk.file.as_ref().is_none_or(|name| may_write(name));
                     if !expected || result.len() > table::MAX_BYTES {
                         return Err(CallError::from(Malformed("result")).into());
                     }
@@ -68,6 +95,7 @@ impl Remote {
                         sink.write(chunk.file.as_deref(), &std::mem::take(&mut result))?;
                     }
                 }
+                Some(Piece::Progress(progress)) => sink.progress(format_args!("{progress}")),
                 None => {}
             }
         }
@@ -87,13 +115,16 @@ fn asks_for(name: &str, conditions: &ConditionFile, flags: &Flags) -> bool {
     })
 }
 
-/// Keeps standard output alone.
-struct Printed(Vec<u8>);
+/// Keeps results in memory, and discards messages.
+struct Printed {
+    bytes: Vec<u8>,
+    keeps_files: bool,
+}
 
 impl Sink for Printed {
     fn write(&mut self, name: Option<&str>, bytes: &[u8]) -> Result<(), Error> {
-        if name.is_none() {
-            self.0.extend(bytes);
+        if name.is_none() || self.keeps_files {
+            self.bytes.extend(bytes);
         }
         Ok(())
     }

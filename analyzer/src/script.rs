@@ -16,7 +16,7 @@ use crate::conditions::Conditions;
 use crate::output::Output;
 use crate::{Error, dat, number, table};
 
-const DEFAULTS: [(&str, &str); 12] = [
+const DEFAULTS: [(&str, &str); 13] = [
     ("Verbosity", "1"),
     ("LangEncoding", ""),
     ("IgnoreExpts", "practice PRACTICE"),
@@ -25,6 +25,7 @@ const DEFAULTS: [(&str, &str); 12] = [
     ("Dependents", "$RSRT"),
     ("QuestCutoff", "66.666"),
     ("RateCutoff", "2.5"),
+    ("FactorNames", ""),
     ("COND_NAME", ""),
     ("ANOVA_FACTORS", ""),
     ("GRAPH_LABEL", ""),
@@ -82,6 +83,12 @@ pub(crate) struct Limits {
     pub(crate) bytes: usize,
 }
 
+impl Default for Limits {
+    fn default() -> Self {
+        Self { cut_off: Arc::default(), bytes: table::MAX_BYTES }
+    }
+}
+
 /// The interpreter that ran the condition file, with its variables and procedures.
 pub(crate) struct Script {
     pub(crate) interp: Interp,
@@ -116,11 +123,43 @@ impl Script {
     }
 
     pub(crate) fn load(&mut self, file: &ConditionFile) -> Result<Settings, Error> {
-        let settings = self.evaluate(file);
-        settings.map_err(|error| match error.location() {
-            Some(_) => Error::File(error.into()),
-            None => Error::file(&file.name, error),
-        })
+        self.evaluate(file).map_err(|error| placed(error, file))
+    }
+
+    /// Sets the variables that are not set yet.
+    pub(crate) fn set_defaults(&mut self, defaults: &[(&str, &str)]) -> Result<(), Error> {
+        for &(name, value) in defaults {
+            if self.interp.global(name).is_none() {
+                self.interp.set_global(name, value).map_err(|cause| self.blame(name, cause))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs a further file.
+    pub(crate) fn run(&mut self, file: &ConditionFile) -> Result<(), Error> {
+        self.interp.eval_file(&file.name, &file.text).map(drop).map_err(|error| placed(error, file))
+    }
+
+    pub(crate) fn text(&self, variable: &str) -> String {
+        text_of(&self.interp, variable)
+    }
+
+    /// `None` if the variable is empty.
+    pub(crate) fn number(&self, variable: &str) -> Result<Option<f64>, Error> {
+        let text = self.text(variable);
+        let complain =
+            || self.blame(variable, format!("{variable} must be a number, not {text:?}"));
+        (!text.trim().is_empty()).then(|| number::parse(&text).ok_or_else(complain)).transpose()
+    }
+
+    pub(crate) fn list(&self, variable: &str) -> Result<Vec<String>, Error> {
+        dwell_tcl::list::split(&self.text(variable)).map_err(|cause| self.blame(variable, cause))
+    }
+
+    /// An error at the line that set `variable`.
+    pub(crate) fn blame(&self, variable: &str, cause: impl ToString) -> Error {
+        Error::File(blame(&self.interp, variable, cause).into())
     }
 
     fn evaluate(&mut self, file: &ConditionFile) -> dwell_tcl::Result<Settings> {
@@ -131,11 +170,13 @@ impl Script {
         let conditions = Rc::new(RefCell::new(Conditions::default()));
         let shared = Rc::clone(&conditions);
         interp.define("addCondition", move |interp, _| {
-            let [name, factors, regions] =
-                ["COND_NAME", "ANOVA_FACTORS", "REGIONS"].map(|name| text_of(interp, name));
+            let [name, factors, regions, label] =
+                ["COND_NAME", "ANOVA_FACTORS", "REGIONS", "GRAPH_LABEL"]
+                    .map(|name| text_of(interp, name));
             let mut conditions = shared.borrow_mut();
             let condition = conditions.define(&name, &factors);
             let condition = condition.map_err(|cause| blame(interp, "COND_NAME", cause))?;
+            condition.label = Some(label);
             condition.add_regions(&regions).map_err(|cause| blame(interp, "REGIONS", cause))?;
             Ok(Value::default())
         });
@@ -222,6 +263,13 @@ fn define_tests(interp: &mut Interp) {
     define("in", |pattern, list| {
         Ok(list.as_list()?.iter().any(|entry| glob_match(pattern, entry)))
     });
+}
+
+fn placed(error: dwell_tcl::Error, file: &ConditionFile) -> Error {
+    match error.location() {
+        Some(_) => Error::File(error.into()),
+        None => Error::file(&file.name, error),
+    }
 }
 
 fn text_of(interp: &Interp, variable: &str) -> String {

@@ -1,30 +1,31 @@
-//! The gRPC service. A query runs on a blocking thread, reads no file, and is cut off at a
-//! deadline or when its caller leaves, so that it can never hold up a booth.
+//! The gRPC service. A query runs on a thread of the lowest priority, reads no file, and is cut off
+//! at a deadline or when its caller leaves, so that it can never hold up a booth.
 
+mod cache;
+mod follower;
+mod job;
+mod workers;
+
+use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use dwell_experiment::results::SessionRecord;
-use dwell_proto::v1::analyze_response::{Chunk, Piece};
 use dwell_proto::v1::analyzer_server::{Analyzer, AnalyzerServer};
-use dwell_proto::v1::{AnalyzeRequest, AnalyzeResponse};
-use dwell_proto::{CallError, Pool};
+use dwell_proto::v1::{AnalyzeRequest, AnalyzeResponse, WorkReport};
+use dwell_proto::{CallError, Pool, SessionSummary};
 use tokio::sync::{Semaphore, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::{Request, Response, Status};
+use tonic::{Request, Response, Status, Streaming};
 
-use crate::engine::{self, Origin};
-use crate::output::Sink;
-use crate::script::Limits;
-use crate::{ConditionFile, Error, Flags};
+use crate::Error;
+pub use follower::follow;
+use job::Job;
+use workers::Workers;
 
 /// For a whole call, the wait for its turn included.
 const DEADLINE: Duration = Duration::from_secs(120);
 const CONCURRENT_QUERIES: usize = 2;
-const MAX_FLAG_BYTES: usize = 64 << 10;
-const MAX_RESULT_BYTES: usize = 256 << 20;
-const CHUNK_BYTES: usize = 256 << 10;
 /// A status travels in a header, and headers are small.
 const MAX_STATUS_CHARS: usize = 1000;
 
@@ -32,10 +33,15 @@ const MAX_STATUS_CHARS: usize = 1000;
 pub trait Sessions: Send + Sync + 'static {
     /// The sessions of one pool of a study, as an export would give them. It may block.
     fn sessions(&self, study: &str, pool: Pool) -> Result<Selection, CallError>;
+
+    /// A folder in which to keep answers, if any.
+    fn cache(&self) -> Option<PathBuf> {
+        None
+    }
 }
 
 /// The sessions to analyze, and why there are not more.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Selection {
     /// In order of subject.
     pub sessions: Vec<SessionRecord>,
@@ -43,157 +49,86 @@ pub struct Selection {
     pub omissions: Vec<String>,
 }
 
+/// Keeps all but the excluded, as an export does.
+impl FromIterator<(SessionSummary, SessionRecord)> for Selection {
+    fn from_iter<I: IntoIterator<Item = (SessionSummary, SessionRecord)>>(sessions: I) -> Self {
+        let mut selection = Self::default();
+        for (summary, record) in sessions {
+            let subject = summary.label();
+            match summary.excluded {
+                None => selection.sessions.push(record),
+                Some(why) => selection
+                    .omissions
+                    .push(format!("note: subject {subject} is left out (excluded: {why})")),
+            }
+        }
+        selection
+    }
+}
+
 /// The service `dwell.v1.Analyzer`. Whoever serves it decides who may call it.
 pub fn service(source: impl Sessions) -> AnalyzerServer<impl Analyzer> {
     AnalyzerServer::new(Service::new(source, DEADLINE))
 }
 
-struct Service<S> {
+struct Service<S>(Arc<Shared<S>>);
+
+struct Shared<S> {
     source: Arc<S>,
     turns: Arc<Semaphore>,
     deadline: Duration,
+    workers: Workers,
 }
 
 type Replies = mpsc::Sender<Result<AnalyzeResponse, Status>>;
 
-impl<S> Service<S> {
+impl<S: Sessions> Service<S> {
     fn new(source: S, deadline: Duration) -> Self {
-        Self {
-            source: Arc::new(source),
-            turns: Arc::new(Semaphore::new(CONCURRENT_QUERIES)),
-            deadline,
-        }
+        let (source, turns) = (Arc::new(source), Arc::new(Semaphore::new(CONCURRENT_QUERIES)));
+        Self(Arc::new(Shared { source, turns, deadline, workers: Workers::default() }))
     }
-}
 
-#[tonic::async_trait]
-impl<S: Sessions> Analyzer for Service<S> {
-    type AnalyzeStream = ReceiverStream<Result<AnalyzeResponse, Status>>;
-
-    async fn analyze(
-        &self,
-        request: Request<AnalyzeRequest>,
-    ) -> Result<Response<Self::AnalyzeStream>, Status> {
-        let job = Job::try_from(request.into_inner())?;
-        let (source, turns, deadline) =
-            (Arc::clone(&self.source), Arc::clone(&self.turns), self.deadline);
-        let (replies, stream) = mpsc::channel(4);
+    /// Dropping the receiver cuts the query off.
+    fn start(&self, request: AnalyzeRequest) -> mpsc::Receiver<Result<AnalyzeResponse, Status>> {
+        let (shared, (replies, receiver)) = (Arc::clone(&self.0), mpsc::channel(4));
         tokio::spawn(async move {
+            let answer = async {
+                let job = Job::try_from(request)?;
+                match shared.workers.delegate(&job.request, &replies).await {
+                    Some(outcome) => outcome,
+                    None => job.run(shared.source.clone(), shared.turns.clone(), &replies).await,
+                }
+            };
             let outcome = tokio::select! {
-                outcome = job.run(source, turns, &replies) => outcome,
-                () = tokio::time::sleep(deadline) => Err(status(&Error::CutOff)),
+                outcome = answer => outcome,
+                () = tokio::time::sleep(shared.deadline) => Err(status(&Error::CutOff)),
                 () = replies.closed() => Ok(()),
             };
             if let Err(status) = outcome {
                 _ = replies.send(Err(status)).await;
             }
         });
-        Ok(Response::new(ReceiverStream::new(stream)))
+        receiver
     }
 }
 
-/// A request that has been checked.
-struct Job {
-    study: String,
-    pool: Pool,
-    file: ConditionFile,
-    flags: Flags,
-}
+#[tonic::async_trait]
+impl<S: Sessions> Analyzer for Service<S> {
+    type AnalyzeStream = ReceiverStream<Result<AnalyzeResponse, Status>>;
+    type WorkStream = ReceiverStream<Result<AnalyzeRequest, Status>>;
 
-impl TryFrom<AnalyzeRequest> for Job {
-    type Error = Status;
-
-    fn try_from(request: AnalyzeRequest) -> Result<Self, Status> {
-        if request.flags.iter().map(|word| word.len() + 1).sum::<usize>() > MAX_FLAG_BYTES {
-            return Err(Status::invalid_argument("the flags are longer than 64 KiB"));
-        }
-        Ok(Self {
-            study: request.study,
-            pool: request.pool.try_into()?,
-            file: ConditionFile::new(request.condition_file_name, request.condition_file),
-            flags: Flags::parse(request.flags)
-                .map_err(|cause| status(&Error::Query(cause.to_string())))?,
-        })
-    }
-}
-
-impl Job {
-    /// Dropping the future stops the thread: at its next row, Tcl command or piece of output.
-    async fn run(
-        self,
-        source: Arc<impl Sessions>,
-        turns: Arc<Semaphore>,
-        replies: &Replies,
-    ) -> Result<(), Status> {
-        let turn = turns.acquire_owned().await.map_err(|_| Status::unavailable("shutting down"))?;
-        let cut_off = CutOffOnDrop::default();
-        let limits = Limits { cut_off: Arc::clone(&cut_off.0), bytes: MAX_RESULT_BYTES };
-        let (sender, mut pieces) = mpsc::channel(1);
-        let thread = tokio::task::spawn_blocking(move || {
-            let _turn = turn;
-            self.answer(&*source, limits, &mut Pieces(sender))
-        });
-        while let Some(piece) = pieces.recv().await {
-            _ = replies.send(Ok(AnalyzeResponse { piece: Some(piece) })).await;
-        }
-        thread.await.map_err(|_| Status::internal("the analyzer crashed on this query"))?
-    }
-
-    fn answer(
+    async fn analyze(
         &self,
-        source: &impl Sessions,
-        limits: Limits,
-        sink: &mut Pieces,
-    ) -> Result<(), Status> {
-        let Self { study, pool, file, flags } = self;
-        let Selection { sessions, omissions } =
-            source.sessions(study, *pool).map_err(|cause| status(&cause.into()))?;
-        omissions.iter().for_each(|omission| sink.say(omission));
-        if sessions.is_empty() {
-            return Err(Status::not_found(match pool {
-                _ if !omissions.is_empty() => format!("every session of {study} is left out"),
-                Pool::People => format!(
-                    "{study} has no sessions by people; add --simulated or --pilot for the others"
-                ),
-                _ => format!("{study} has no {pool} sessions"),
-            }));
-        }
-        let origin = Origin::Log { study, sessions: &sessions };
-        engine::run(file, flags, origin, limits, sink).map_err(|error| status(&error))
-    }
-}
-
-#[derive(Default)]
-struct CutOffOnDrop(Arc<AtomicBool>);
-
-impl Drop for CutOffOnDrop {
-    fn drop(&mut self) {
-        self.0.store(true, Ordering::Relaxed);
-    }
-}
-
-struct Pieces(mpsc::Sender<Piece>);
-
-impl Sink for Pieces {
-    fn write(&mut self, name: Option<&str>, mut bytes: &[u8]) -> Result<(), Error> {
-        loop {
-            let data;
-            (data, bytes) = bytes.split_at(bytes.len().min(CHUNK_BYTES));
-            let chunk = Chunk {
-                file: name.map(str::to_owned),
-                data: data.to_vec(),
-                last: bytes.is_empty(),
-            };
-            self.0.blocking_send(Piece::Chunk(chunk)).map_err(|_| Error::CutOff)?;
-            if bytes.is_empty() {
-                return Ok(());
-            }
-        }
+        request: Request<AnalyzeRequest>,
+    ) -> Result<Response<Self::AnalyzeStream>, Status> {
+        Ok(Response::new(self.start(request.into_inner()).into()))
     }
 
-    fn say(&mut self, message: &str) {
-        let message = &message[..message.floor_char_boundary(CHUNK_BYTES)];
-        _ = self.0.blocking_send(Piece::Message(message.to_owned()));
+    async fn work(
+        &self,
+        reports: Request<Streaming<WorkReport>>,
+    ) -> Result<Response<Self::WorkStream>, Status> {
+        Ok(Response::new(self.0.workers.enlist(reports.into_inner())?.into()))
     }
 }
 
@@ -228,6 +163,7 @@ mod tests {
             condition_file_name: "c.cnd".into(),
             condition_file: script.into(),
             flags: flags.iter().map(|&flag| flag.into()).collect(),
+            question: String::new(),
         };
         match service.analyze(Request::new(request)).await {
             Ok(replies) => replies.into_inner().filter_map(Result::err).next().await.unwrap(),
@@ -240,7 +176,7 @@ mod tests {
         let service = Service::new(OneEmptySession, Duration::from_millis(1));
         let status = failure(&service, "while 1 {}", &["-r", "-"]).await;
         assert_eq!(status.code(), Code::DeadlineExceeded);
-        let all = service.turns.acquire_many(CONCURRENT_QUERIES as u32);
+        let all = service.0.turns.acquire_many(CONCURRENT_QUERIES as u32);
         assert!(tokio::time::timeout(DEADLINE, all).await.is_ok());
     }
 
@@ -254,7 +190,8 @@ mod tests {
     #[tokio::test]
     async fn oversized_flags_are_refused() {
         let service = Service::new(OneEmptySession, DEADLINE);
-        let status = failure(&service, "", &["-f", &"1".repeat(MAX_FLAG_BYTES), "-r", "-"]).await;
+        let status =
+            failure(&service, "", &["-f", &"1".repeat(job::MAX_FLAG_BYTES), "-r", "-"]).await;
         assert_eq!(status.message(), "the flags are longer than 64 KiB");
     }
 }

@@ -15,6 +15,7 @@ mod plan;
 pub mod prefs;
 pub mod results;
 pub mod script;
+pub mod sheet;
 mod study;
 mod trial;
 

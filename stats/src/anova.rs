@@ -1,19 +1,27 @@
 //! Full-factorial analysis of variance with one random factor, the *unit*.
 //!
 //! Observations of one unit at the same levels are averaged into a *cell*. Factors may vary within
-//! units or between them, and unequal groups are weighted by their size.
+//! units or between them, and unequal groups are either weighted by their size or given Type III
+//! sums of squares.
 
 mod cells;
+mod compare;
+mod f_test;
 #[cfg(test)]
 mod tests;
+mod unequal;
 
-use statrs::distribution::{ContinuousCDF, FisherSnedecor};
+use nalgebra::DMatrix;
 
 use crate::Moments;
 use cells::Cells;
+pub use compare::Comparison;
+pub use f_test::FTest;
 
 /// The most factors in one analysis; the number of effects doubles with each.
 const MAX_FACTORS: usize = 10;
+/// The most groups, and the most cells of one unit, for Type III sums of squares.
+const MAX_CELLS: usize = 1024;
 
 /// How a factor relates to the units.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,6 +68,8 @@ pub struct Effect {
     pub variation: Variation,
     /// What it is tested against: its within factors by unit, nested in the groups.
     pub error: Variation,
+    /// Greenhouse and Geisser's ε. Only a Type III analysis has it, and only where it can be below 1.
+    pub epsilon: Option<f64>,
 }
 
 impl Effect {
@@ -70,8 +80,23 @@ impl Effect {
 
     /// The chance of so large an F if there is no effect.
     pub fn p(&self) -> Option<f64> {
-        let null = FisherSnedecor::new(self.variation.df as f64, self.error.df as f64).ok()?;
-        Some(null.sf(self.f().filter(|f| f.is_finite())?))
+        self.test()?.p()
+    }
+
+    /// The F ratio with its degrees of freedom.
+    pub fn test(&self) -> Option<FTest> {
+        Some(FTest { f: self.f()?, df1: self.variation.df as f64, df2: self.error.df as f64 })
+    }
+
+    /// The test with both degrees of freedom multiplied by ε.
+    pub fn corrected(&self) -> Option<FTest> {
+        let (test, epsilon) = (self.test()?, self.epsilon?);
+        Some(FTest { df1: test.df1 * epsilon, df2: test.df2 * epsilon, ..test })
+    }
+
+    /// Partial η²: its share of itself and its error.
+    pub fn partial_eta_squared(&self) -> Option<f64> {
+        Some(self.variation.ss / (self.variation.ss + self.error.ss)).filter(|it| it.is_finite())
     }
 }
 
@@ -99,6 +124,18 @@ pub enum Error {
     /// The between factors are confounded, so weighted means cannot tell their effects apart.
     #[error("the groups of the between factors are empty or not proportional in size")]
     Disproportionate,
+    /// No unit has some combination of the between factors' levels.
+    #[error("some combination of the between factors' levels has no unit with complete data")]
+    EmptyGroup,
+    /// The design is too large for Type III sums of squares.
+    #[error("an ANOVA takes at most {MAX_CELLS} groups, and as many cells within a unit")]
+    TooManyCells,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Squares {
+    Weighted,
+    TypeThree,
 }
 
 /// A finished analysis.
@@ -116,14 +153,36 @@ impl Anova {
     /// # Panics
     /// If the slices differ in length.
     pub fn new(units: &[usize], factors: &[&[usize]], values: &[f64]) -> Result<Self, Error> {
-        let mut columns = factors.iter().chain([&units]);
-        assert!(columns.all(|codes| codes.len() == values.len()), "every value needs its codes");
-        if factors.len() > MAX_FACTORS {
-            return Err(Error::TooManyFactors);
-        }
+        let cells = match Cells::new(units, factors, values) {
+            Ok(cells) if cells.is_proportional() => cells,
+            Ok(_) | Err(Error::EmptyGroup) => return Err(Error::Disproportionate),
+            Err(other) => return Err(other),
+        };
+        Ok(Self { effects: effects(&cells, Squares::Weighted), cells })
+    }
+
+    /// The same with Type III sums of squares, for which every group counts alike.
+    ///
+    /// # Panics
+    /// If the slices differ in length.
+    pub fn type_three(
+        units: &[usize],
+        factors: &[&[usize]],
+        values: &[f64],
+    ) -> Result<Self, Error> {
         let cells = Cells::new(units, factors, values)?;
-        let effects = effects(&cells);
-        Ok(Self { cells, effects })
+        if cells.between.len().max(cells.within.len()) > MAX_CELLS {
+            return Err(Error::TooManyCells);
+        }
+        Ok(Self { effects: effects(&cells, Squares::TypeThree), cells })
+    }
+
+    /// Generalized η² (Olejnik and Algina, 2003): an effect's share of itself and all errors.
+    pub fn generalized_eta_squared(&self, effect: &Effect) -> Option<f64> {
+        let is_within = |&factor: &usize| self.factors()[factor].role == Role::Within;
+        let strata = self.effects.iter().filter(|effect| effect.factors.iter().all(is_within));
+        let errors: f64 = strata.map(|effect| effect.error.ss).sum();
+        Some(effect.variation.ss / (effect.variation.ss + errors)).filter(|it| it.is_finite())
     }
 
     /// The factors, in the order given.
@@ -154,29 +213,16 @@ impl Anova {
     /// For each combination of an effect's levels, the last factor changing fastest: the levels'
     /// codes and a summary of the cells that have them.
     pub fn means(&self, effect: &Effect) -> Vec<(Vec<usize>, Moments)> {
-        let Cells { factors, within, between, .. } = &self.cells;
-        let margin = cells::Grid::new(factors, effect.factors.iter().copied());
-        let mut samples = vec![Vec::new(); margin.len()];
-        for (row, &group) in self.cells.rows().zip(&self.cells.groups) {
-            for (cell, value) in row.iter().enumerate() {
-                let place = margin.place(|factor| match factors[factor].role {
-                    Role::Within => within.level(cell, factor),
-                    Role::Between => between.level(group, factor),
-                });
-                samples[place].push(value + self.cells.origin);
-            }
-        }
-        let summary = |(place, sample): (usize, &Vec<f64>)| {
-            let code = |&factor: &usize| factors[factor].levels[margin.level(place, factor)];
-            Some((effect.factors.iter().map(code).collect(), Moments::of(sample)?))
+        let summary = |(codes, cells): (Vec<usize>, Vec<(usize, f64)>)| {
+            Some((codes, Moments::of(&cells.iter().map(|cell| cell.1).collect::<Vec<_>>())?))
         };
-        samples.iter().enumerate().filter_map(summary).collect()
+        self.cells.by_levels(&effect.factors).into_iter().filter_map(summary).collect()
     }
 }
 
 /// Splits the cells into orthogonal parts by sweeping out means. Summing the squares of each part
 /// avoids the textbook's differences of large sums, which cancel.
-fn effects(cells: &Cells) -> Vec<Effect> {
+fn effects(cells: &Cells, squares: Squares) -> Vec<Effect> {
     let Cells { factors, within, between, groups, sizes, .. } = cells;
     let width = within.len();
     let effect = |set: usize| {
@@ -194,27 +240,40 @@ fn effects(cells: &Cells) -> Vec<Effect> {
         for (row, &size) in by_group.chunks_mut(width).zip(sizes) {
             row.iter_mut().for_each(|sum| *sum /= size as f64);
         }
-        let scatter = by_unit.chunks(width).zip(groups).flat_map(|(row, &group)| {
-            row.iter().zip(&by_group[group * width..]).map(|(value, mean)| (value - mean).powi(2))
-        });
-        let error_ss = cells.unless_noise(scatter.sum());
-
-        for axis in &between.axes {
-            let weights: Vec<_> = cells.margin(axis).iter().map(|&size| size as f64).collect();
-            sweep(&mut by_group, axis.stride * width, &weights, members.contains(&axis.factor));
+        for (row, &group) in by_unit.chunks_mut(width).zip(groups) {
+            row.iter_mut().zip(&by_group[group * width..]).for_each(|(value, mean)| *value -= mean);
         }
+        let error_ss = cells.unless_noise(by_unit.iter().map(|residual| residual * residual).sum());
+
         let origin = if members.is_empty() { cells.origin } else { 0.0 };
-        let explained = by_group.chunks(width).zip(sizes).map(|(row, &size)| {
-            size as f64 * row.iter().map(|part| (part + origin).powi(2)).sum::<f64>()
-        });
+        let explained = if squares == Squares::TypeThree && sizes.iter().any(|&n| n != sizes[0]) {
+            by_group.iter_mut().for_each(|mean| *mean += origin);
+            unequal::sum_of_squares(cells, &members, &by_group)
+        } else {
+            for axis in &between.axes {
+                let weights: Vec<_> = cells.margin(axis).iter().map(|&size| size as f64).collect();
+                sweep(&mut by_group, axis.stride * width, &weights, members.contains(&axis.factor));
+            }
+            let parts = by_group.chunks(width).zip(sizes).map(|(row, &size)| {
+                size as f64 * row.iter().map(|part| (part + origin).powi(2)).sum::<f64>()
+            });
+            parts.sum()
+        };
 
         let df = |role| -> usize {
             let own = members.iter().map(|&factor| &factors[factor]);
             own.filter(|factor| factor.role == role).map(|factor| factor.levels.len() - 1).product()
         };
+        let can_depart = squares == Squares::TypeThree && df(Role::Within) > 1 && error_ss > 0.0;
+        let epsilon = can_depart.then(|| {
+            let residuals = DMatrix::from_vec(width, groups.len(), by_unit);
+            let products = &residuals * residuals.transpose();
+            error_ss.powi(2) / (df(Role::Within) as f64 * products.norm_squared())
+        });
         Effect {
+            epsilon,
             variation: Variation {
-                ss: cells.unless_noise(explained.sum()),
+                ss: cells.unless_noise(explained),
                 df: df(Role::Within) * df(Role::Between),
             },
             error: Variation { ss: error_ss, df: df(Role::Within) * (groups.len() - sizes.len()) },

@@ -1,11 +1,13 @@
-//! `dwell analyze`, run as a user runs it.
+//! The commands of analysis, run as a user runs them.
 
 #![allow(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
 
+mod against_r;
 mod cases;
 mod designs;
 mod reference;
 mod service;
+mod statistics;
 
 use std::fs::{self, File};
 use std::io::Read;

@@ -13,7 +13,7 @@ const MAX_TEXT: usize = 16 << 20;
 /// A row, and the interpreter that holds the condition file's variables and procedures.
 pub(crate) struct Scope<'a> {
     variables: &'a [&'a str],
-    fields: &'a [&'a str],
+    pub(crate) fields: &'a [&'a str],
     interp: &'a mut Interp,
     /// A value such as `09` that a Tcl command was given, and may have misread.
     pub(crate) padded: Option<String>,

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Error, Factor, Role};
+use super::{Error, Factor, MAX_FACTORS, Role};
 
 /// Numbers the combinations of some factors' levels, the last factor changing fastest.
 #[derive(Clone, Debug)]
@@ -66,6 +66,11 @@ pub(super) struct Cells {
 
 impl Cells {
     pub(super) fn new(units: &[usize], codes: &[&[usize]], data: &[f64]) -> Result<Self, Error> {
+        let mut columns = codes.iter().chain([&units]);
+        assert!(columns.all(|codes| codes.len() == data.len()), "every value needs its codes");
+        if codes.len() > MAX_FACTORS {
+            return Err(Error::TooManyFactors);
+        }
         let mut rows_of = BTreeMap::<usize, Vec<usize>>::new();
         for (row, &unit) in units.iter().enumerate() {
             rows_of.entry(unit).or_default().push(row);
@@ -117,18 +122,44 @@ impl Cells {
         }
         let between = Grid::of(&factors, Role::Between);
         if between.len() > first_rows.len() {
-            return Err(Error::Disproportionate);
+            return Err(Error::EmptyGroup);
         }
         let group = |&row: &usize| between.place(level_in(&factors, codes, row));
         let groups: Vec<_> = first_rows.iter().map(group).collect();
         let mut sizes = vec![0; between.len()];
         groups.iter().for_each(|&group| sizes[group] += 1);
+        if sizes.contains(&0) {
+            return Err(Error::EmptyGroup);
+        }
 
         let largest = data.iter().fold(0.0, |largest, value| value.abs().max(largest));
         let noise = (8.0 * f64::EPSILON * largest).powi(2) * values.len() as f64;
-        let cells =
-            Self { factors, within, between, origin, values, groups, sizes, dropped, noise };
-        if cells.is_proportional() { Ok(cells) } else { Err(Error::Disproportionate) }
+        Ok(Self { factors, within, between, origin, values, groups, sizes, dropped, noise })
+    }
+
+    /// For each combination of some factors' levels, the last factor changing fastest: the levels'
+    /// codes, and the cells that have them with the place of their unit.
+    pub(super) fn by_levels(&self, members: &[usize]) -> Vec<(Vec<usize>, Vec<(usize, f64)>)> {
+        let Self { factors, within, between, .. } = self;
+        let margin = Grid::new(factors, members.iter().copied());
+        let codes = |place| {
+            members
+                .iter()
+                .map(|&factor| factors[factor].levels[margin.level(place, factor)])
+                .collect()
+        };
+        let mut samples: Vec<_> =
+            (0..margin.len()).map(|place| (codes(place), Vec::new())).collect();
+        for (unit, (row, &group)) in self.rows().zip(&self.groups).enumerate() {
+            for (cell, value) in row.iter().enumerate() {
+                let place = margin.place(|factor| match factors[factor].role {
+                    Role::Within => within.level(cell, factor),
+                    Role::Between => between.level(group, factor),
+                });
+                samples[place].1.push((unit, value + self.origin));
+            }
+        }
+        samples
     }
 
     pub(super) fn rows(&self) -> impl Iterator<Item = &[f64]> {
@@ -149,7 +180,7 @@ impl Cells {
         if ss <= self.noise { 0.0 } else { ss }
     }
 
-    fn is_proportional(&self) -> bool {
+    pub(super) fn is_proportional(&self) -> bool {
         let units = self.groups.len() as f64;
         let mut expected = vec![units; self.sizes.len()];
         for axis in &self.between.axes {

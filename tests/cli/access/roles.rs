@@ -22,6 +22,7 @@ const MEMBERS: &[&str] = &["experimenter", "observer", "station"];
 /// Who may call each RPC. It is kept apart from the coordinator's own table on purpose.
 const EXPECTED: &[(&str, &[&str])] = &[
     ("/dwell.v1.Analyzer/Analyze", READERS),
+    ("/dwell.v1.Analyzer/Work", EXPERIMENTER),
     ("/dwell.v1.Archive/AddPart", EXPERIMENTER),
     ("/dwell.v1.Archive/AddStudy", EXPERIMENTER),
     ("/dwell.v1.Archive/AddTake", EXPERIMENTER),

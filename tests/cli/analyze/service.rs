@@ -3,7 +3,7 @@
 use std::fs;
 
 use super::{CONDITIONS, unpacked};
-use crate::support::{Lab, Run};
+use crate::support::{Lab, Run, eventually};
 
 const ITEMS: &str = "\
 # e 1 a\nOwls hunt at night.\n? Do owls hunt? Y\n
@@ -48,4 +48,45 @@ fn the_log_gives_the_same_answers_as_its_export() {
     ask("experimenter", "s").fails_saying("add --simulated");
     ask("experimenter", "unheard").fails_saying("unheard");
     ask("a", "s").fails_saying("enrolled as station, which may not do this");
+}
+
+#[test]
+fn a_cache_or_a_separate_analyzer_changes_no_answer_and_new_data_do() {
+    let lab = Lab::new();
+    lab.push("s", &[("items", ITEMS), ("introduction", "")]);
+    let _bots = [lab.bot("a"), lab.bot("b")];
+    let run_two = || lab.dwell(&["start", "s", "--booth", "a", "b", "--wait"]).succeeds();
+    let anova = |source: &[&str]| {
+        let mut command = lab.dwell(&["anova", "--dv", "rt", "--within", "cond", "--json"]);
+        let printed = command.args(source).args(["--unit", "subj"]).succeeds();
+        serde_json::from_str::<serde_json::Value>(&printed).unwrap()["tables"][0].take()
+    };
+    let live = || anova(&["--study", "s", "--simulated"]);
+    run_two();
+    let first = live();
+    let entries = Vec::from_iter(fs::read_dir(lab.path("data/cache")).unwrap().flatten());
+    assert_eq!((entries.len(), &live()), (1, &first));
+    fs::write(entries[0].path(), [7; 100]).unwrap();
+    assert_eq!(live(), first);
+    fs::remove_dir_all(lab.path("data/cache")).unwrap();
+    fs::write(lab.path("data/cache"), "no folder can be made here").unwrap();
+    assert_eq!(live(), first);
+
+    lab.enrol("experimenter", "helper");
+    let helper = lab.spawn("helper", &["analyzer"]);
+    eventually("the analyzer answers", || {
+        assert_eq!(live(), first);
+        lab.read("helper.log").contains("answering a query of s").then_some(())
+    });
+    run_two();
+    lab.dwell(&["exclude", "s", "1", "--simulated", "--reason", "asleep"]).succeeds();
+    lab.dwell(&["export", "s", "--simulated", "--format", "linger", "--out", "R"]).succeeds();
+    let later = live();
+    assert_eq!((&later["units"], &later), (&3.into(), &anova(&["R"])));
+    lab.dwell(&["mixed", "--study", "s", "--simulated", "rt ~ cond"])
+        .fails_saying("needs a random effect");
+    drop(helper);
+    assert_eq!(live(), later);
+    lab.dwell(&["report", "--study", "s", "--simulated"]).succeeds();
+    assert!(lab.read("report.html").contains("dwell anova --study s --simulated"));
 }
