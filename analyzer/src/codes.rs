@@ -1,6 +1,6 @@
 //! Interning of texts.
 
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 /// Numbers distinct texts in order of first appearance.
 #[derive(Default)]

@@ -121,10 +121,10 @@ impl Query<'_, '_> {
         let Self { kind, table, settings, .. } = *self;
         let filter = self.compile("-f", &settings.filter, Formula::expression)?;
         let (mut used, mut filtered, mut undefined, mut held) = (0, 0, 0, 0);
-        let mut padded = None;
+        let (mut padded, is_open) = (None, settings.filter == "1");
         // A trial's rows are adjacent, so most rows have the condition of the one before.
         let mut latest = (["", ""], None);
-        for (index, line) in table.text.lines().enumerate() {
+        for (index, line) in table.lines().enumerate() {
             self.script.check_limits(held)?;
             self.out.tell(Detail::Lines, line);
             if index % 4096 == 0 {
@@ -159,7 +159,7 @@ impl Query<'_, '_> {
 
             let blame = |Fault(cause)| Error::line(&table.name, index, cause);
             let mut scope = Scope::new(kind.variables(), &fields, &mut self.script.interp);
-            let passes = scope.holds(&filter).map_err(Fault::of("-f")).map_err(blame)?;
+            let passes = is_open || scope.holds(&filter).map_err(Fault::of("-f")).map_err(blame)?;
             held = visit(&mut scope, line, passes).map_err(blame)?;
             *(if passes { &mut used } else { &mut filtered }) += 1;
             padded = padded.or(scope.padded);

@@ -58,11 +58,23 @@ impl Kind {
 
     /// Splits a line into its columns, or gives `None` if it has too few.
     pub(crate) fn split(self, line: &str) -> Option<Fields<'_>> {
+        let mut fields = [""; 14];
+        if !split_plain(line, &mut fields[..self.columns()]) {
+            self.split_with_care(line, &mut fields)?;
+        }
+        if self == Self::Questions {
+            for field in &mut fields[ANSWER..=ANSWER + 1] {
+                *field = field.strip_prefix('"').and_then(|f| f.strip_suffix('"')).unwrap_or(field);
+            }
+        }
+        Some(fields)
+    }
+
+    fn split_with_care<'a>(self, line: &'a str, fields: &mut Fields<'a>) -> Option<()> {
         let free = match self {
             Self::Readings => WORD,
             Self::Questions => ANSWER,
         };
-        let mut fields = [""; 14];
         let mut rest = line;
         for field in &mut fields[..free] {
             (*field, rest) = match rest.strip_prefix('{').and_then(|rest| rest.split_once("} ")) {
@@ -74,13 +86,36 @@ impl Kind {
             (rest, *field) = around(rest, rest.bytes().rposition(is_blank)?);
         }
         fields[free] = rest;
-        if self == Self::Questions {
-            for field in &mut fields[ANSWER..=ANSWER + 1] {
-                *field = field.strip_prefix('"').and_then(|f| f.strip_suffix('"')).unwrap_or(field);
-            }
-        }
-        Some(fields)
+        Some(())
     }
+}
+
+/// Splits a short line with no braces and one space between columns, as nearly all are. Looking at
+/// eight bytes at a time spares a mispredicted branch for each column.
+fn split_plain<'a>(line: &'a str, fields: &mut [&'a str]) -> bool {
+    const ONES: u64 = u64::MAX / 255;
+    let mut padded = [0; 128];
+    let Some(start) = padded.get_mut(..line.len()) else { return false };
+    start.copy_from_slice(line.as_bytes());
+    let (mut spaces, mut odd) = (0_u128, 0);
+    for (index, word) in padded.as_chunks().0[..line.len().div_ceil(8)].iter().enumerate() {
+        // The top bit of each byte that equals `byte`.
+        let equal = |byte: u8| {
+            let other = u64::from_le_bytes(*word) ^ (ONES * u64::from(byte));
+            !(((other & (ONES * 0x7F)) + ONES * 0x7F) | other) & (ONES * 0x80)
+        };
+        odd |= equal(b'{') | equal(b'\t');
+        spaces |=
+            u128::from((equal(b' ') >> 7).wrapping_mul(0x0102_0408_1020_4080) >> 56) << (8 * index);
+    }
+    let (mut start, last) = (0, fields.len() - 1);
+    for field in &mut fields[..last] {
+        let end = spaces.trailing_zeros() as usize;
+        let Some(text) = line.get(start..end).filter(|_| spaces != 0) else { return false };
+        (*field, start, spaces) = (text, end + 1, spaces & (spaces - 1));
+    }
+    fields[last] = &line[start..];
+    spaces == 0 && odd == 0
 }
 
 fn is_blank(byte: u8) -> bool {
@@ -129,8 +164,22 @@ impl Table {
             [0x1F, 0x8B, ..] => gunzip(&bytes).map_err(|cause| Error::io("read", &name, cause))?,
             _ => bytes,
         };
-        let (text, encoding) = decode(&name, &bytes, declared)?;
+        // A table as collection writes it needs no second copy.
+        let is_plain = declared.is_none_or(|declared| declared == Encoding::UTF8)
+            && bytes.first().is_some_and(u8::is_ascii_alphabetic)
+            && memchr::memchr2(b'\r', 0, &bytes).is_none();
+        let (text, encoding) = match String::from_utf8(bytes) {
+            Ok(text) if is_plain => (text, Encoding::UTF8),
+            Ok(text) => decode(&name, text.as_bytes(), declared)?,
+            Err(other) => decode(&name, other.as_bytes(), declared)?,
+        };
         Ok(Self { name, text, encoding })
+    }
+
+    /// Faster than `str::lines`, and with an empty one at the end.
+    pub(crate) fn lines(&self) -> impl Iterator<Item = &str> {
+        let ends = memchr::memchr_iter(b'\n', self.text.as_bytes()).chain([self.text.len()]);
+        ends.scan(0, |start, end| Some(&self.text[std::mem::replace(start, end + 1)..end]))
     }
 
     /// The bytes of the table's .gz file.
@@ -181,6 +230,27 @@ mod tests {
         let row = Kind::Questions.split(r#"e b 2 1 2 ? 1 "say "hi" now" "" 900 0"#).unwrap();
         assert_eq!(row[ANSWER..10], [r#"say "hi" now"#, "", "900"]);
         assert_eq!(Kind::Readings.split("e a 1 1 1 1 The 1 300"), None);
+    }
+
+    #[test]
+    fn the_quick_split_agrees_with_the_careful_one() {
+        let (mut state, mut quick) = (1_u32, 0);
+        let mut piece = || {
+            state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+            let pieces =
+                ["a ", "-3.5 ", "猫\u{a0} ", "! ", " ", "twelve-bytes ", "b", "{", "} ", "\t"];
+            pieces[(state >> 8) as usize % if state >> 28 == 0 { 10 } else { 7 }]
+        };
+        for _ in 0..20_000 {
+            let line: String = (0..14).map(|_| piece()).collect();
+            let (mut plain, mut careful) = ([""; 14], [""; 14]);
+            if split_plain(&line, &mut plain[..13]) {
+                Kind::Readings.split_with_care(&line, &mut careful).unwrap();
+                assert_eq!(plain, careful);
+                quick += 1;
+            }
+        }
+        assert!(quick > 2000, "{quick}");
     }
 
     #[test]
