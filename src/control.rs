@@ -5,7 +5,7 @@ use dwell_experiment::{Side, Subject};
 use dwell_proto::{BoothState, Client, Control, Pool, SessionState, SessionSummary, Status};
 
 use crate::home;
-use crate::start::{outcome, wait_for_all};
+use crate::start::wait_for_all;
 
 /// A session, by its subject or by its booth.
 #[derive(clap::Args)]
@@ -160,7 +160,7 @@ pub(crate) fn run(which: &Which, control: Control) -> Result<()> {
 
 fn report(session: &SessionSummary) {
     let (SessionSummary { booth, study, .. }, subject) = (session, session.label());
-    eprintln!("{booth}: subject {subject} of {study} is {}", outcome(session));
+    eprintln!("{booth}: subject {subject} of {study} is {}", session.outcome());
 }
 
 impl Which {

@@ -1,17 +1,17 @@
 //! `dwell demo`: a whole lab on loopback, from pushing a study to its ANOVA.
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 
 use anyhow::Result;
 use dwell_analyzer::{ConditionFile, Flags, Remote};
 use dwell_experiment::Study;
 use dwell_experiment::event::EventKind;
 use dwell_proto::Pool;
-use dwell_station::{BotProfile, Effect};
+use dwell_station::{Bot, BotProfile, Effect, Pace};
 
-use crate::embedded::Lab;
+use crate::embedded::{Lab, Seats};
+use crate::monitor::open_in_browser;
 use crate::simulate::run_bots;
-use crate::start::outcome;
 use crate::window::{has_display, with_window};
 
 macro_rules! example {
@@ -21,9 +21,8 @@ macro_rules! example {
 }
 
 const NAME: &str = "agreement";
-const FILES: [(&str, &str); 5] =
-    example!("agreement": "items", "preferences", "introduction", "break", "conclusion");
-const CONDITIONS: (&str, &str) = example!("agreement": "agreement.cnd")[0];
+const FILES: [(&str, &str); 6] = example!("agreement": "agreement.cnd", "items", "preferences", "introduction", "break", "conclusion");
+const CONDITIONS: (&str, &str) = FILES[0];
 const PAIR: [(&str, &str); 4] =
     example!("pair": "items", "preferences", "introduction", "conclusion");
 const SUBJECTS: u16 = 32;
@@ -35,7 +34,7 @@ const PLANTED: [(&str, &str, f64); 4] =
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Leave out your own session, even if there is a display
+    /// Leave out the monitor and your own session, even if there is a display
     #[arg(long)]
     no_window: bool,
 }
@@ -57,14 +56,50 @@ pub(crate) fn run(args: Args) -> Result<()> {
     run_bots(&mut lab, &study, SUBJECTS, &profile)?;
     run_pair(&mut lab, &profile)?;
 
-    if has_display() && !args.no_window {
+    // The analysis comes first, so that it has only whole sessions.
+    let results = report(&lab)?;
+    let is_watched = has_display() && !args.no_window;
+    if is_watched {
+        watch(&mut lab, profile)?;
+        await_enter("Press Enter to take part yourself.");
         eprintln!("Now it is your turn. Escape, then Y, ends your session early.");
         if let Err(error) = take_part(&mut lab) {
             eprintln!("warning: {error:#}");
         }
     }
-    report(&lab)?;
+    io::stdout().write_all(&results)?;
+    if is_watched {
+        await_enter("\nThe monitor is still open. Press Enter to end the demo.");
+    }
     lab.close()
+}
+
+/// Opens the monitor on three readers and a pair who go at a person's pace.
+fn watch(lab: &mut Lab, mut profile: BotProfile) -> Result<()> {
+    profile.pace = Pace::Human;
+    let booths = ["booth-1", "booth-2", "booth-3", "booth-4", "booth-5"];
+    for booth in booths {
+        lab.add_booth(booth, Box::new(Bot::new(profile.clone())))?;
+    }
+    for booth in &booths[..3] {
+        lab.start(NAME, booth, None, None)?;
+    }
+    lab.seat("pair", Seats::Pair { speaker: booths[3], listener: booths[4] }, None, None)?;
+    let url = lab.monitor()?;
+    eprintln!("Five more bots are at work, at a person's pace. Watch them at {url}");
+    // Without someone to say when, a browser would open over the participant's window.
+    if io::stdin().is_terminal() {
+        open_in_browser(&url);
+    }
+    Ok(())
+}
+
+/// Returns at once if nobody is at the terminal.
+fn await_enter(prompt: &str) {
+    if io::stdin().is_terminal() {
+        eprintln!("{prompt}");
+        _ = io::stdin().read_line(&mut String::new());
+    }
 }
 
 fn push(lab: &Lab, name: &str, files: &[(&str, &str)]) -> Result<Study> {
@@ -90,12 +125,12 @@ fn take_part(lab: &mut Lab) -> Result<()> {
     with_window(|presenter| {
         lab.add_booth("you", presenter)?;
         let session = lab.wait(lab.start(NAME, "you", None, None)?.id)?;
-        eprintln!("Your session: {}. It is not mixed with the bots'.", outcome(&session));
+        eprintln!("Your session: {}. It is not mixed with the bots'.", session.outcome());
         Ok(())
     })
 }
 
-fn report(lab: &Lab) -> Result<()> {
+fn report(lab: &Lab) -> Result<Vec<u8>> {
     let analyzer = Remote::new(lab.channel(), NAME, Pool::Simulated);
     let conditions = ConditionFile::new(CONDITIONS.0, CONDITIONS.1);
     let ask = |flags: &[&str]| {
@@ -106,7 +141,7 @@ fn report(lab: &Lab) -> Result<()> {
     let verb = "[eq $EXPT agree] && $RNUM == 3";
     let anova = ask(&["-f", verb, "-i", "$SUBJ $ANOV", "-a", "subj grammar noun time"])?;
 
-    let mut out = io::stdout().lock();
+    let mut out = Vec::new();
     let [(.., plain), (.., attracted), ..] = PLANTED;
     writeln!(out, "These data are simulated. The bots were made to read an ungrammatical verb")?;
     writeln!(
@@ -120,5 +155,6 @@ fn report(lab: &Lab) -> Result<()> {
     writeln!(out, "\nANOVA at the verb, by subjects\n")?;
     // The report opens with the cell means, which the averages above have shown.
     let table = anova.find("FACTOR").map_or(&*anova, |start| &anova[start..]);
-    Ok(writeln!(out, "{}", table.trim_end())?)
+    writeln!(out, "{}", table.trim_end())?;
+    Ok(out)
 }

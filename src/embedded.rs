@@ -8,6 +8,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use dwell_coordinator::{Coordinator, Handle};
 use dwell_experiment::results::SessionRecord;
 use dwell_experiment::{Side, Study, Subject};
+use dwell_monitor::{Monitor, Options};
 use dwell_proto::v1::StartRequest;
 use dwell_proto::v1::start_request::Pair;
 use dwell_proto::{
@@ -197,6 +198,16 @@ impl Lab {
     /// An experimenter's channel. Run its calls with [`Self::block_on`].
     pub(crate) fn channel(&self) -> Channel {
         self.channel.clone()
+    }
+
+    /// Serves a monitor for as long as the lab is open, and returns its address.
+    pub(crate) fn monitor(&self) -> Result<String> {
+        let listen = crate::monitor::ANY_PORT.parse()?;
+        let options = Options { listen, host: None, tls: None, check: dwell_station::check };
+        let monitor = self.block_on(Monitor::bind(self.channel(), options))?;
+        let url = monitor.url();
+        self.runtime.spawn(monitor.serve());
+        Ok(url)
     }
 
     pub(crate) fn block_on<T>(&self, calls: impl Future<Output = T>) -> T {

@@ -6,14 +6,12 @@ mod takes;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
-use dwell_experiment::event::EventKind;
-use dwell_experiment::results::{self, Listed};
+use anyhow::Result;
+use dwell_experiment::results;
 use dwell_proto::{Client, Exported, Pool, SessionState, Status};
 
 use crate::home;
 use crate::pool::PoolArgs;
-use crate::start::outcome;
 pub(crate) use files::{Replace, write_session};
 pub(crate) use takes::{Clash, Takes};
 
@@ -72,17 +70,17 @@ pub(crate) fn run(args: Args) -> Result<()> {
     })?;
     let (sessions, left_out): (Vec<_>, Vec<_>) =
         sessions.iter().partition(|session| args.excluded || session.summary.excluded.is_none());
-    let listed: Vec<_> = sessions.iter().map(|session| listed(session)).collect();
+    let listed: Vec<_> = sessions.iter().map(|session| session.listed()).collect();
     let replace = if args.force { Replace::Any } else { Replace::Outgrown };
     let recorded = sessions.iter().map(|session| &session.record).filter(|_| !args.no_takes);
     let takes = Takes::of(&args.out, recorded, replace.into())?;
-    check_format(format, &args.study, &listed)?;
+    results::check_format(format, &args.study, &listed).map_err(anyhow::Error::msg)?;
     files::write_files(&args.out, &results::export(format, &args.study, &listed), replace)?;
     home::block_on(async { takes.fetch(&Client::new(home::connect()?)).await })?;
 
     for Exported { summary, .. } in &sessions {
         if summary.state != SessionState::Complete {
-            let (subject, outcome) = (summary.label(), outcome(summary));
+            let (subject, outcome) = (summary.label(), summary.outcome());
             eprintln!("warning: subject {subject} has only part of a session ({outcome})");
         }
     }
@@ -96,30 +94,6 @@ pub(crate) fn run(args: Args) -> Result<()> {
     mention_other_pools(&status, &args.study, pool);
     let (count, out) = (count(sessions.len(), pool), args.out.display());
     Ok(writeln!(io::stdout(), "Exported {count} to {out}")?)
-}
-
-/// Refuses a format that would hold none of what the study's sessions recorded.
-fn check_format(format: results::Format, study: &str, sessions: &[Listed]) -> Result<()> {
-    let mut events = sessions.iter().flat_map(|it| &it.record.parts).flat_map(|part| &part.events);
-    let has_begun = events.clone().any(|event| matches!(event.kind, EventKind::Began(_)));
-    let is_recorder = events.any(|event| matches!(event.kind, EventKind::RecorderBegan { .. }));
-    match format {
-        results::Format::Events => {}
-        results::Format::Fiat => {
-            ensure!(is_recorder || !has_begun, "{study} is no .fiat file; choose another --format");
-        }
-        _ => ensure!(!is_recorder, "{study} is a .fiat file; export it with --format fiat"),
-    }
-    Ok(())
-}
-
-fn listed(Exported { summary, record, .. }: &Exported) -> Listed<'_> {
-    let mut listed = Listed::new(record);
-    listed.state = summary.state.to_string();
-    listed.revision = summary.revision.0.to_string();
-    listed.excluded = summary.excluded.as_deref();
-    listed.notes = summary.notes.iter().map(|note| note.text.clone()).collect();
-    listed
 }
 
 fn mention_other_pools(status: &Status, study: &str, exported: Pool) {

@@ -15,6 +15,7 @@ mod import;
 mod invite;
 mod join;
 mod members;
+mod monitor;
 mod plan;
 mod pool;
 mod push;
@@ -90,6 +91,8 @@ enum Command {
     WriteOff(control::Which),
     /// Show the booths, sessions and alerts
     Status(status::Args),
+    /// Watch and run the lab in a browser
+    Monitor(monitor::Args),
     /// Write a study's results to files
     Export(export::Args),
     /// Save the whole lab in one file, while it runs
@@ -138,6 +141,7 @@ fn main() -> ExitCode {
         Command::Note(args) => control::note(args),
         Command::WriteOff(which) => control::run(&which, Control::WriteOff),
         Command::Status(args) => status::run(args),
+        Command::Monitor(args) => monitor::run(args),
         Command::Export(args) => export::run(args),
         Command::Backup(args) => backup::run(args),
         Command::Import(args) => import::run(args),

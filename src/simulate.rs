@@ -12,7 +12,6 @@ use dwell_station::{Bot, BotProfile};
 use crate::check;
 use crate::embedded::{Lab, Seats};
 use crate::export::{Replace, write_session};
-use crate::start::outcome;
 
 const BOOTHS: usize = 4;
 
@@ -102,7 +101,7 @@ fn finish(lab: &Lab, sessions: Vec<SessionSummary>) -> Result<()> {
         match session.state {
             SessionState::Complete => {}
             SessionState::Running => pending.push_back(session),
-            _ => bail!("subject {}: {}", session.label(), outcome(&session)),
+            _ => bail!("subject {}: {}", session.label(), session.outcome()),
         }
     }
     Ok(())

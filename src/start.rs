@@ -4,7 +4,6 @@ use std::io::{self, Write};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use dwell_experiment::event::Ending;
 use dwell_experiment::{Side, Subject};
 use dwell_proto::v1::StartRequest;
 use dwell_proto::v1::start_request::Pair;
@@ -79,7 +78,7 @@ pub(crate) async fn wait_for_all(client: &Client, sessions: &[SessionSummary]) -
     let mut unfinished = 0;
     for session in sessions {
         let session = wait(client, session.id).await?;
-        eprintln!("{}: subject {} is {}", session.booth, session.label(), outcome(&session));
+        eprintln!("{}: subject {} is {}", session.booth, session.label(), session.outcome());
         unfinished += usize::from(session.state != SessionState::Complete);
     }
     ensure!(unfinished == 0, "{unfinished} of {} sessions did not complete", sessions.len());
@@ -93,7 +92,7 @@ async fn wait(client: &Client, id: SessionId) -> Result<SessionSummary> {
         let trouble = match client.wait(id).await {
             Ok((session, _)) if session.is_settled() => return Ok(session),
             Ok((session, _)) if session.ending.is_some() => {
-                Some(format!("subject {} is {}", session.label(), outcome(&session)))
+                Some(format!("subject {} is {}", session.label(), session.outcome()))
             }
             Ok((session, BoothState::Offline)) => Some(format!("{} is offline", session.booth)),
             Ok(_) => None,
@@ -108,29 +107,4 @@ async fn wait(client: &Client, id: SessionId) -> Result<SessionSummary> {
         }
         said = trouble;
     }
-}
-
-/// A session's state, with the reasons for it and whatever it is waiting for.
-pub(crate) fn outcome(session: &SessionSummary) -> String {
-    let mut text = session.state.to_string();
-    if session.state == SessionState::Interrupted
-        && let Some(trouble) = session.ending.as_ref().and_then(Ending::trouble)
-    {
-        text += &format!(": {trouble}");
-    }
-    if session.resumes_itself {
-        text += "; it resumes if the station returns soon";
-    }
-    if !session.awaited.is_empty() && session.state != SessionState::Aborted {
-        let booths = session.awaited.join(", ");
-        text += &format!("; awaiting events from {booths} (or `dwell write-off`)");
-    }
-    if session.awaited_takes > 0 && session.state != SessionState::Aborted {
-        text +=
-            &format!("; awaiting {} of its takes (or `dwell write-off`)", session.awaited_takes);
-    }
-    if let Some(reason) = &session.excluded {
-        text += &format!("; excluded: {reason}");
-    }
-    text
 }

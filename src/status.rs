@@ -1,5 +1,7 @@
 //! `dwell status`: the lab's booths, sessions and alerts.
 
+mod watch;
+
 use std::io::{self, Write};
 
 use anyhow::Result;
@@ -10,7 +12,6 @@ use serde_json::{Value, json};
 use unicode_width::UnicodeWidthStr;
 
 use crate::home;
-use crate::start::outcome;
 
 /// How many of the latest alerts the table shows.
 const ALERTS_SHOWN: usize = 20;
@@ -20,9 +21,15 @@ pub(crate) struct Args {
     /// Print JSON instead of tables
     #[arg(long)]
     json: bool,
+    /// Keep the booths and alerts up to date, until Ctrl-C
+    #[arg(long, conflicts_with = "json")]
+    watch: bool,
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
+    if args.watch {
+        return home::block_on(watch::run());
+    }
     let status = home::block_on(async { Ok(Client::new(home::connect()?).status().await?) })?;
     let text = if args.json { format!("{}\n", as_json(&status)) } else { as_tables(&status) };
     Ok(io::stdout().write_all(text.as_bytes())?)
@@ -59,7 +66,7 @@ fn as_json(status: &Status) -> Value {
         })
     };
     let alert = |alert: &Alert| {
-        let session = session_of(status, alert);
+        let session = status.session(alert.session);
         json!({
             "at": seconds(alert.at),
             "kind": alert.kind.to_string(),
@@ -77,14 +84,9 @@ fn as_json(status: &Status) -> Value {
 }
 
 fn as_tables(status: &Status) -> String {
-    let ago = |at| match (status.now - at).millis().max(0) / 1000 {
-        seconds @ ..120 => format!("{seconds} s ago"),
-        seconds @ ..7200 => format!("{} min ago", seconds / 60),
-        seconds => format!("{} h ago", seconds / 3600),
-    };
     let booths = status.booths.iter().map(|booth| {
         let kind = if booth.is_bot { " (bot)" } else { "" };
-        let contact = booth.last_contact.map_or_else(|| "-".to_owned(), ago);
+        let contact = booth.last_contact.map_or_else(|| "-".to_owned(), |at| status.ago(at));
         [booth.name.clone(), format!("{}{kind}", booth.state), contact, booth.unsent.to_string()]
     });
     let sessions = status.sessions.iter().map(|session| {
@@ -97,25 +99,27 @@ fn as_tables(status: &Status) -> String {
             session.list.to_string(),
             session.booth.clone(),
             format!("{}/{}", session.begun, session.trials),
-            (outcome(session) + &notes.collect::<String>()).replace(char::is_control, " "),
+            (session.outcome() + &notes.collect::<String>()).replace(char::is_control, " "),
         ]
-    });
-    let alerts = status.alerts.iter().skip(status.alerts.len().saturating_sub(ALERTS_SHOWN));
-    let alerts = alerts.map(|alert| {
-        let subject = session_of(status, alert).map(|it| format!("{} {}", it.study, it.label()));
-        let message = alert.message.replace(char::is_control, " ");
-        [ago(alert.at), alert.booth.clone(), subject.unwrap_or_default(), message]
     });
     let booths = table(["BOOTH", "STATE", "HEARD", "UNSENT"], booths)
         .unwrap_or_else(|| "No booths yet; enrol one with `dwell invite station NAME`.\n".into());
     let header = ["STUDY", "REVISION", "POOL", "SUBJECT", "LIST", "BOOTH", "TRIALS", "STATE"];
     let sessions = table(header, sessions).unwrap_or_else(|| "No sessions yet.\n".into());
-    let alerts = table(["WHEN", "BOOTH", "SESSION", "ALERT"], alerts);
+    let alerts = alerts(status, ALERTS_SHOWN);
     [Some(booths), Some(sessions), alerts].into_iter().flatten().collect::<Vec<_>>().join("\n")
 }
 
-fn session_of<'a>(status: &'a Status, alert: &Alert) -> Option<&'a SessionSummary> {
-    status.sessions.iter().find(|session| Some(session.id) == alert.session)
+/// The latest so many.
+fn alerts(status: &Status, most: usize) -> Option<String> {
+    let alerts = status.alerts.iter().skip(status.alerts.len().saturating_sub(most));
+    let alerts = alerts.map(|alert| {
+        let subject =
+            status.session(alert.session).map(|it| format!("{} {}", it.study, it.label()));
+        let message = alert.message.replace(char::is_control, " ");
+        [status.ago(alert.at), alert.booth.clone(), subject.unwrap_or_default(), message]
+    });
+    table(["WHEN", "BOOTH", "SESSION", "ALERT"], alerts)
 }
 
 /// `None` if there are no rows.

@@ -137,7 +137,7 @@ impl<'a> Engine<'a> {
                 Origin::Files => self.file.table(kind) + ".gz",
                 Origin::Log { study, .. } => format!("{study}.{}", kind.extension()),
             };
-            self.tables[kind as usize] = Some(Table { name, text, encoding: files.encoding });
+            self.tables[kind as usize] = Some(Table::new(name, text, files.encoding));
         }
         Ok(())
     }
@@ -187,5 +187,5 @@ fn read_table(
     };
     out.tell(Detail::Files, format_args!("reading {name}"));
     let bytes = dat::read(&name)?;
-    Table::unpack(name, bytes, settings.encoding)
+    Table::read(name, bytes, settings.encoding)
 }

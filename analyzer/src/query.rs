@@ -123,8 +123,10 @@ impl Query<'_, '_> {
         let (mut used, mut filtered, mut undefined, mut held) = (0, 0, 0, 0);
         let (mut padded, is_open) = (None, settings.filter == "1");
         // A trial's rows are adjacent, so most rows have the condition of the one before.
-        let mut latest = (["", ""], None);
-        for (index, line) in table.lines().enumerate() {
+        let (mut latest, mut lines) = ((<[String; 2]>::default(), None), 0);
+        table.each_line(|line| {
+            let index = lines;
+            lines += 1;
             self.script.check_limits(held)?;
             self.out.tell(Detail::Lines, line);
             if index % 4096 == 0 {
@@ -132,7 +134,7 @@ impl Query<'_, '_> {
             }
             let line = line.trim_ascii();
             if line.is_empty() {
-                continue;
+                return Ok(());
             }
             let columns = kind.split(line).ok_or_else(|| {
                 let cause =
@@ -141,13 +143,13 @@ impl Query<'_, '_> {
             })?;
             if latest.0 != columns[..2] {
                 latest = (
-                    [columns[0], columns[1]],
+                    [columns[0].into(), columns[1].into()],
                     settings.conditions.position(columns[0], columns[1]),
                 );
             }
             let Some(condition) = latest.1 else {
                 undefined += 1;
-                continue;
+                return Ok(());
             };
             let mut fields = columns;
             fields[kind.columns()] = &settings.conditions[condition].factors;
@@ -162,8 +164,9 @@ impl Query<'_, '_> {
             let passes = is_open || scope.holds(&filter).map_err(Fault::of("-f")).map_err(blame)?;
             held = visit(&mut scope, line, passes).map_err(blame)?;
             *(if passes { &mut used } else { &mut filtered }) += 1;
-            padded = padded.or(scope.padded);
-        }
+            padded = padded.take().or(scope.padded);
+            Ok(())
+        })?;
         self.script.flush(self.out)?;
         warn_of_octal(padded, self.out);
         let tally = Tally::new(&table.name, used + filtered + undefined);
@@ -179,12 +182,12 @@ impl Query<'_, '_> {
     }
 
     fn print(&mut self, text: &str) -> Result<(), Error> {
-        self.out.sink.write(None, &table::encode(text, self.table.encoding))
+        self.out.sink.write(None, &table::encode(text, self.table.encoding()))
     }
 
     fn save(&mut self, extension: &str, text: &str) -> Result<(), Error> {
         let name = format!("{}.{extension}", self.root);
-        self.out.sink.write(Some(&name), &table::encode(text, self.table.encoding))
+        self.out.sink.write(Some(&name), &table::encode(text, self.table.encoding()))
     }
 }
 

@@ -54,12 +54,11 @@ impl FromIterator<(SessionSummary, SessionRecord)> for Selection {
     fn from_iter<I: IntoIterator<Item = (SessionSummary, SessionRecord)>>(sessions: I) -> Self {
         let mut selection = Self::default();
         for (summary, record) in sessions {
-            let subject = summary.label();
-            match summary.excluded {
-                None => selection.sessions.push(record),
-                Some(why) => selection
-                    .omissions
-                    .push(format!("note: subject {subject} is left out (excluded: {why})")),
+            if summary.excluded.is_none() {
+                selection.sessions.push(record);
+            } else {
+                let (subject, why) = (summary.label(), summary.outcome());
+                selection.omissions.push(format!("note: subject {subject} is left out ({why})"));
             }
         }
         selection

@@ -2,15 +2,15 @@
 //!
 //! A table is kept as its text. Splitting a line costs less than storing its fields would.
 
+mod stored;
+
 use std::borrow::Cow;
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 
 use dwell_experiment::Encoding;
-use flate2::Compression;
-use flate2::bufread::MultiGzDecoder;
-use flate2::write::GzEncoder;
 
 use crate::Error;
+pub(crate) use stored::Table;
 
 /// The most that one data file, table or result may hold.
 pub(crate) const MAX_BYTES: usize = 1 << 30;
@@ -142,56 +142,6 @@ pub(crate) fn unprotect(answer: &str) -> Cow<'_, str> {
     }
     let protects = |at: usize| answer[at + 1..].starts_with(['{', '}', '[', ']', '"']);
     answer.char_indices().filter(|&(at, c)| c != '\\' || !protects(at)).map(|(_, c)| c).collect()
-}
-
-#[derive(Debug)]
-pub(crate) struct Table {
-    /// What messages call it.
-    pub(crate) name: String,
-    pub(crate) text: String,
-    /// That of the data, in which results are written too.
-    pub(crate) encoding: Encoding,
-}
-
-impl Table {
-    /// Reads the bytes of a table's file, compressed or not.
-    pub(crate) fn unpack(
-        name: String,
-        bytes: Vec<u8>,
-        declared: Option<Encoding>,
-    ) -> Result<Self, Error> {
-        let bytes = match bytes[..] {
-            [0x1F, 0x8B, ..] => gunzip(&bytes).map_err(|cause| Error::io("read", &name, cause))?,
-            _ => bytes,
-        };
-        // A table as collection writes it needs no second copy.
-        let is_plain = declared.is_none_or(|declared| declared == Encoding::UTF8)
-            && bytes.first().is_some_and(u8::is_ascii_alphabetic)
-            && memchr::memchr2(b'\r', 0, &bytes).is_none();
-        let (text, encoding) = match String::from_utf8(bytes) {
-            Ok(text) if is_plain => (text, Encoding::UTF8),
-            Ok(text) => decode(&name, text.as_bytes(), declared)?,
-            Err(other) => decode(&name, other.as_bytes(), declared)?,
-        };
-        Ok(Self { name, text, encoding })
-    }
-
-    /// Faster than `str::lines`, and with an empty one at the end.
-    pub(crate) fn lines(&self) -> impl Iterator<Item = &str> {
-        let ends = memchr::memchr_iter(b'\n', self.text.as_bytes()).chain([self.text.len()]);
-        ends.scan(0, |start, end| Some(&self.text[std::mem::replace(start, end + 1)..end]))
-    }
-
-    /// The bytes of the table's .gz file.
-    pub(crate) fn pack(&self) -> io::Result<Vec<u8>> {
-        let mut packed = GzEncoder::new(Vec::new(), Compression::fast());
-        packed.write_all(&encode(&self.text, self.encoding))?;
-        packed.finish()
-    }
-}
-
-fn gunzip(bytes: &[u8]) -> io::Result<Vec<u8>> {
-    read_bounded(MultiGzDecoder::new(bytes), bytes.len() * 4)
 }
 
 /// Reads to the end, but refuses more than [`MAX_BYTES`].

@@ -5,6 +5,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use dwell_experiment::Study;
+use dwell_proto::v1::glimpse::Figure;
+use dwell_proto::v1::glimpse::figure::Kind;
 use dwell_proto::v1::station_client::StationClient;
 use dwell_proto::{Client, Credentials, PartId, Role, Tally, journal, v1};
 use tokio::task::JoinHandle;
@@ -133,7 +135,33 @@ impl Booth {
         self.upload(&mut session, vec![self.script.ending.clone()], true).await;
     }
 
-    async fn upload(&mut self, session: &mut Sending, events: Vec<Vec<u8>>, is_last: bool) {
+    /// Sends a moving window over twelve words, as a station does while it is watched.
+    pub(crate) async fn show(&mut self, session: &Sending) {
+        let figure = |word: u64| {
+            let (is_shown, x) = (word == session.tally.count % 12, 100.0 * word as f32);
+            let kind = if is_shown { Kind::Text } else { Kind::Line };
+            let (points, text) =
+                (vec![x, 350.0, x + 80.0, if is_shown { 380.0 } else { 350.0 }], "word".into());
+            Figure { kind: kind.into(), points, fill: Some(0), outline: Some(0), size: 4.0, text }
+        };
+        let (session, figures) = (session.part.session.0, (0..12).map(figure).collect());
+        let glimpse = v1::Glimpse {
+            session,
+            width: 1280,
+            height: 720,
+            background: 0xFF_FFFF,
+            figures,
+            level: None,
+        };
+        self.station.show(glimpse).await.expect("it is taken");
+    }
+
+    pub(crate) async fn upload(
+        &mut self,
+        session: &mut Sending,
+        events: Vec<Vec<u8>>,
+        is_last: bool,
+    ) {
         let (part, first) = (Some(session.part.into()), session.tally.count);
         events.iter().for_each(|event| session.tally.add(event));
         let total = is_last.then(|| session.tally.into());

@@ -1,9 +1,13 @@
 //! How much can one coordinator take? It runs as a real process, and is called over real TLS.
 //!
-//! Name some of `booths`, `ingest`, `restart` and `memory` to run only those. Memory and CPU time
+//! Name some of `booths`, `monitor`, `ingest`, `restart` and `memory` to run only those. Memory and CPU time
 //! are read from Linux's `/proc`.
 
 mod booth;
+#[allow(dead_code, clippy::unwrap_used, reason = "it is one of the tests' helpers")]
+#[path = "../../tests/cli/browser.rs"]
+mod browser;
+mod monitor;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/cli/support.rs"]
 mod support;
@@ -35,6 +39,9 @@ async fn main() {
     println!("Events are a bot's, of {bytes} bytes on average.");
     if is_wanted("booths") {
         human_pace(&script).await;
+    }
+    if is_wanted("monitor") {
+        monitor::run(&script).await;
     }
     if is_wanted("ingest") {
         flat_out(&script).await;

@@ -40,6 +40,7 @@ const ROUTES: &[(&str, &[Role])] = &[
     ("/dwell.v1.Lab/Status", &[Experimenter, Observer]),
     ("/dwell.v1.Lab/Export", &[Experimenter, Observer]),
     ("/dwell.v1.Lab/FetchTake", &[Experimenter, Observer]),
+    ("/dwell.v1.Watch/", &[Experimenter, Observer]),
     ("/dwell.v1.Archive/", &[Experimenter]),
     ("/dwell.v1.Analyzer/Analyze", &[Experimenter, Observer]),
     ("/dwell.v1.Analyzer/Work", &[Experimenter]),

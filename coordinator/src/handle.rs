@@ -10,6 +10,7 @@ use dwell_proto::takes::TakeStore;
 use dwell_proto::{Authority, CallError, Pool, Revision, Role, SessionSummary, StudyStore, Ticket};
 use tonic::Status;
 
+use crate::glimpses::Glimpses;
 use crate::lab::{Cause, Stored};
 use crate::log::Log;
 use crate::service::internal;
@@ -27,6 +28,7 @@ pub(crate) struct Shared {
     pub studies: StudyStore,
     pub takes: TakeStore,
     pub space: Space,
+    pub glimpses: Glimpses,
     /// Booths that start together share one copy of their study.
     pub last_study: Mutex<Option<(Revision, Study)>>,
     pub authority: Authority,

@@ -19,6 +19,7 @@ mod takes;
 mod tests;
 mod together;
 mod uploads;
+mod vitals;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
@@ -126,6 +127,7 @@ struct Passing {
     first_tick: Option<Micros>,
     /// By booth.
     reports: HashMap<String, booths::Report>,
+    followed: HashMap<String, vitals::Followed>,
     alerts: alerts::Alerts,
     gates: Vec<together::Gate>,
     /// The booths that have news.
@@ -189,6 +191,12 @@ impl Lab {
         }
     }
 
+    /// In order of name.
+    pub(crate) fn studies(&self) -> impl Iterator<Item = (&String, Revision, Layout)> {
+        let layout = |study: &Study| Layout { lists: study.lists, is_paired: study.is_paired };
+        self.studies.iter().map(move |(name, study)| (name, study.revision, layout(study)))
+    }
+
     /// What has to be stored since this was last called.
     pub(crate) fn take_writes(&mut self) -> Vec<Write> {
         std::mem::take(&mut self.writes)
@@ -198,6 +206,7 @@ impl Lab {
     pub(crate) fn tick(&mut self, now: Micros) {
         self.passing.now = now;
         self.watch_for_silence(now);
+        self.watch_for_stalls(now);
         self.open_gates(now);
     }
 

@@ -10,6 +10,7 @@ mod bells;
 mod clock;
 mod error;
 mod folder;
+mod glimpses;
 mod handle;
 mod lab;
 mod log;

@@ -63,8 +63,17 @@ impl Coordinator {
         let (directory, weak_log) = (Directory::default(), Arc::downgrade(&log));
         let (writer, thread) = Writer::spawn(lab, log, directory.clone())?;
         let (last_study, space) = (Mutex::default(), Space::of(data));
-        let shared =
-            Shared { writer, log: weak_log, studies, takes, space, last_study, authority, address };
+        let shared = Shared {
+            writer,
+            log: weak_log,
+            studies,
+            takes,
+            space,
+            glimpses: Default::default(),
+            last_study,
+            authority,
+            address,
+        };
         Ok(Self { handle: Handle(Arc::new(shared)), directory, listener, writer: thread, folder })
     }
 

@@ -7,6 +7,7 @@ mod pair;
 mod start;
 mod station;
 mod takes;
+mod watch;
 
 use std::fmt::Display;
 use std::sync::Arc;
@@ -14,8 +15,10 @@ use std::time::Duration;
 
 use dwell_experiment::event::Micros;
 use dwell_proto::MAX_MESSAGE_BYTES;
-use dwell_proto::v1::{archive_server, enrolment_server, lab_server, pair_server, station_server};
-use tokio::sync::watch;
+use dwell_proto::v1::{
+    archive_server, enrolment_server, lab_server, pair_server, station_server, watch_server,
+};
+use tokio::sync::watch::Receiver;
 use tokio::time::{Instant, timeout_at};
 use tonic::service::Routes;
 use tonic::{Code, Request, Status};
@@ -24,12 +27,13 @@ use tracing::error;
 use crate::handle::Shared;
 use crate::lab::{Caller, Lab, Refusal};
 
-pub(crate) const NAMES: [&str; 5] = [
+pub(crate) const NAMES: [&str; 6] = [
     archive_server::SERVICE_NAME,
     enrolment_server::SERVICE_NAME,
     lab_server::SERVICE_NAME,
     pair_server::SERVICE_NAME,
     station_server::SERVICE_NAME,
+    watch_server::SERVICE_NAME,
 ];
 
 /// How long a long poll is held. A station's next poll is its heartbeat.
@@ -48,6 +52,7 @@ pub(crate) fn add_to(routes: Routes, shared: &Arc<Shared>) -> Routes {
         .add_service(archive.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(enrolment.max_decoding_message_size(MAX_JOIN_BYTES))
         .add_service(lab)
+        .add_service(watch_server::WatchServer::new(watch::Service(shared.clone())))
         .add_service(pair.max_decoding_message_size(pair::MAX_REQUEST_BYTES))
         .add_service(station.max_decoding_message_size(MAX_MESSAGE_BYTES))
 }
@@ -101,7 +106,7 @@ async fn blocking<T: Send + 'static>(
 /// Asks again after each of `changes`, until the answer `is_news` or [`HOLD`] has passed.
 async fn long_poll<T: Send + 'static>(
     shared: &Shared,
-    mut changes: watch::Receiver<()>,
+    mut changes: Receiver<()>,
     question: impl FnOnce(&mut Lab, Micros) -> T + Clone + Send + 'static,
     is_news: impl Fn(&T) -> bool,
 ) -> Result<T, Status> {

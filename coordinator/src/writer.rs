@@ -210,7 +210,10 @@ fn trace(LabEvent { cause, change }: &LabEvent) {
 
 fn trace_alert(Alert { kind, booth, message, .. }: &Alert) {
     match kind {
-        AlertKind::PracticeFinished | AlertKind::NearlyDone | AlertKind::Notice => {
+        AlertKind::PracticeFinished
+        | AlertKind::NearlyDone
+        | AlertKind::Finished
+        | AlertKind::Notice => {
             info!(%kind, booth, text = message, "alert");
         }
         _ => warn!(%kind, booth, text = message, "alert"),

@@ -1,5 +1,6 @@
 //! The files derived from a session's events.
 
+mod conduct;
 mod dat;
 mod export;
 mod links;
@@ -17,11 +18,12 @@ mod transcript;
 
 use std::collections::BTreeSet;
 
-use crate::event::{Event, EventKind};
+use crate::event::{Event, EventKind, Response};
 use crate::{Encoding, Plan, Side, Subject};
 
+pub use conduct::{Concern, Conduct};
 pub use dat::protect;
-pub use export::{File, Format, Listed, Role, export};
+pub use export::{File, Format, Listed, Role, check_format, export};
 pub use row::{Row, RowError, RowKind};
 pub use takes::{PlacedTake, place_takes};
 pub use transcript::{Transcript, TranscriptError, read_itm};
@@ -83,6 +85,11 @@ impl SessionRecord {
             _ => None,
         });
         numbers.collect()
+    }
+
+    /// Every response, those in lines that scripts wrote included.
+    pub fn responses(&self) -> impl Iterator<Item = std::borrow::Cow<'_, Response>> {
+        self.events().filter_map(responses::of_event)
     }
 
     fn side_word(&self) -> std::borrow::Cow<'static, str> {

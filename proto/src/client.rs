@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use dwell_experiment::Study;
 use dwell_experiment::event::Take;
-use dwell_experiment::results::{Part, SessionRecord};
+use dwell_experiment::results::{Listed, Part, SessionRecord};
 use tonic::transport::Channel;
 use tonic::{Code, Streaming};
 
@@ -76,6 +76,19 @@ pub struct Exported {
     pub summary: SessionSummary,
     /// Its plan and events.
     pub record: SessionRecord,
+}
+
+impl Exported {
+    /// As result files list it.
+    pub fn listed(&self) -> Listed<'_> {
+        let Self { summary, record } = self;
+        let mut listed = Listed::new(record);
+        listed.state = summary.state.to_string();
+        listed.revision = summary.revision.0.to_string();
+        listed.excluded = summary.excluded.as_deref();
+        listed.notes = summary.notes.iter().map(|note| note.text.clone()).collect();
+        listed
+    }
 }
 
 /// Calls a coordinator. Clones share one connection.
@@ -162,7 +175,20 @@ impl Client {
 
     /// The sessions of one pool of a study, finished or not, in order of subject.
     pub async fn export(&self, study: &str, pool: Pool) -> Result<Vec<Exported>, CallError> {
-        let request = v1::ExportRequest { study: study.to_owned(), pool: pool.into() };
+        self.read(v1::ExportRequest { study: study.to_owned(), pool: pool.into(), session: None })
+            .await
+    }
+
+    /// Just one session.
+    pub async fn export_one(
+        &self,
+        session: &SessionSummary,
+    ) -> Result<Option<Exported>, CallError> {
+        let (study, pool) = (session.study.clone(), session.pool.into());
+        Ok(self.read(v1::ExportRequest { study, pool, session: Some(session.id.0) }).await?.pop())
+    }
+
+    async fn read(&self, request: v1::ExportRequest) -> Result<Vec<Exported>, CallError> {
         let mut chunks = self.0.clone().export(request).await?.into_inner();
         let mut sessions = Vec::new();
         while let Some(chunk) = chunks.message().await? {

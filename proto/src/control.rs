@@ -24,6 +24,8 @@ pub enum Control {
     Note(String),
     /// Stops waiting for the booths from which it was moved, and for takes. What comes is kept.
     WriteOff,
+    /// Shows this to the participant before the next trial.
+    Message(String),
 }
 
 impl From<Control> for v1::Control {
@@ -36,6 +38,7 @@ impl From<Control> for v1::Control {
             Control::Include => Action::Include(Mark {}),
             Control::Note(text) => Action::Note(text),
             Control::WriteOff => Action::WriteOff(Mark {}),
+            Control::Message(text) => Action::Message(text),
         };
         Self { action: Some(action) }
     }
@@ -53,6 +56,7 @@ impl TryFrom<v1::Control> for Control {
             Action::Include(_) => Self::Include,
             Action::Note(text) => Self::Note(text),
             Action::WriteOff(_) => Self::WriteOff,
+            Action::Message(text) => Self::Message(text),
         })
     }
 }
@@ -84,6 +88,14 @@ worded_enum! {
         Relayed = "relayed",
         /// The coordinator has no room for more events.
         DiskFull = "disk_full",
+        /// A session has run to its end.
+        Finished = "finished",
+        /// A participant has done nothing for minutes.
+        Stalled = "stalled",
+        /// A participant presses keys too fast to be reading.
+        Mashing = "mashing",
+        /// A participant's answers are no better than guesses.
+        AtChance = "at_chance",
     }
 }
 

@@ -170,7 +170,8 @@ impl Digest {
         Self(hash)
     }
 
-    pub(crate) fn from_hex(hex: &str) -> Option<Self> {
+    /// Reads it as it displays.
+    pub fn from_hex(hex: &str) -> Option<Self> {
         let byte = |at| u8::from_str_radix(hex.get(at..at + 2)?, 16).ok();
         (0..hex.len()).step_by(2).map(byte).collect::<Option<Vec<_>>>()?.try_into().ok()
     }

@@ -20,6 +20,7 @@ pub mod takes;
 mod ticket;
 mod tls;
 mod transfer;
+mod watch;
 
 pub use client::{CallError, Client, Exported};
 pub use control::{Alert, AlertKind, Control};
@@ -35,6 +36,7 @@ pub use studies::StudyStore;
 pub use ticket::{Ticket, TicketError};
 pub use tls::{Authority, Departure, SERVER_NAME, Standing, TlsError};
 pub use transfer::{TransferError, receive_study, send_study};
+pub use watch::{MAX_GLIMPSE_BYTES, Overview, Vitals};
 
 /// The messages, clients and servers of the package `dwell.v1`.
 #[allow(missing_docs, clippy::large_enum_variant)]

@@ -205,6 +205,31 @@ impl SessionSummary {
         self.subject.label(self.side)
     }
 
+    /// Its state, with the reasons for it and whatever it is waiting for.
+    pub fn outcome(&self) -> String {
+        let mut text = self.state.to_string();
+        if self.state == SessionState::Interrupted
+            && let Some(trouble) = self.ending.as_ref().and_then(Ending::trouble)
+        {
+            text += &format!(": {trouble}");
+        }
+        if self.resumes_itself {
+            text += "; it resumes if the station returns soon";
+        }
+        if !self.awaited.is_empty() && self.state != SessionState::Aborted {
+            let booths = self.awaited.join(", ");
+            text += &format!("; awaiting events from {booths} (or `dwell write-off`)");
+        }
+        if self.awaited_takes > 0 && self.state != SessionState::Aborted {
+            text +=
+                &format!("; awaiting {} of its takes (or `dwell write-off`)", self.awaited_takes);
+        }
+        if let Some(reason) = &self.excluded {
+            text += &format!("; excluded: {reason}");
+        }
+        text
+    }
+
     /// Whether nothing more will happen to it unless an experimenter acts.
     pub fn is_settled(&self) -> bool {
         !matches!(self.state, SessionState::Running | SessionState::Paused) && !self.resumes_itself

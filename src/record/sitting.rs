@@ -17,7 +17,6 @@ use dwell_station::Presenter;
 use super::response::Response;
 use crate::embedded::Lab;
 use crate::export::{Clash, Takes};
-use crate::start::outcome;
 use crate::store::{BOOTH, Marker, is_running};
 
 const POLL: Duration = Duration::from_millis(100);
@@ -53,10 +52,10 @@ pub(super) fn run(
     let log = response.log();
     if !log.exists() {
         response.release()?;
-        bail!("nothing was recorded: {}", outcome(&session));
+        bail!("nothing was recorded: {}", session.outcome());
     }
     if session.state != SessionState::Complete {
-        let (outcome, log) = (outcome(&session), log.display());
+        let (outcome, log) = (session.outcome(), log.display());
         bail!("{outcome}\nWhat was done is in {log}. To go on, run this with --continue");
     }
     Ok(writeln!(io::stdout(), "The session is complete: {}", log.display())?)

@@ -14,7 +14,6 @@ use dwell_station::Presenter;
 use super::results::Results;
 use crate::embedded::{Lab, Seats};
 use crate::export::{Clash, Replace, write_session};
-use crate::start::outcome;
 use crate::store::{BOOTH, Marker, is_running};
 
 /// Starts a session of `study`, or with none continues the subject's own.
@@ -60,7 +59,7 @@ pub(super) fn run(
     if session.state != SessionState::Complete {
         bail!(
             "subject {subject}: {}\nWhat was done is in {}. To go on, run this with -s {subject} --continue",
-            outcome(&session),
+            session.outcome(),
             dat.display()
         );
     }

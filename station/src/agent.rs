@@ -5,6 +5,7 @@
 //! has begun needs nothing from it.
 
 mod courier;
+mod glimpses;
 mod link;
 mod timing;
 mod uploader;
@@ -182,8 +183,14 @@ impl Agent {
             |ending| ending,
             |job| {
                 info!(study, %subject, "session began");
-                let _timing = self.keep_time(&order, presenter, &writer);
-                let present = || presenter.present(job, writer.recorder(), order.remote.clone());
+                let mut tasks = self.keep_time(&order, presenter, &writer);
+                let mut remote = order.remote.clone();
+                remote.mirror = presenter.keeps_real_time().then(Arc::default);
+                if let Some(mirror) = remote.mirror.clone() {
+                    let sending = glimpses::send(self.client.clone(), part.session, mirror);
+                    tasks.spawn_on(sending, self.runtime.handle());
+                }
+                let present = || presenter.present(job, writer.recorder(), remote);
                 catch_unwind(AssertUnwindSafe(present))
                     .unwrap_or_else(|_| Ending::Failed("Dwell failed in the booth".to_owned()))
             },

@@ -11,6 +11,7 @@ mod tests;
 mod wav;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 
 use dwell_experiment::TrialCode;
 use dwell_experiment::event::Micros;
@@ -69,6 +70,9 @@ pub(crate) trait Audio {
     /// The microphone's peak of either sign since this was last called, from 0 to 1.
     fn level(&mut self, now: Micros) -> f32;
 
+    /// The same for another thread to read, without disturbing [`Self::level`].
+    fn meter(&self) -> Arc<Level>;
+
     /// From now on, hands the microphone's sound to `mouth` as it arrives.
     fn send_voice(&mut self, mouth: Box<dyn Mouth>) -> Result<(), AudioError>;
 
@@ -79,6 +83,27 @@ pub(crate) trait Audio {
     /// Keeps any take that is still running or undecided, and returns once all are on disk and
     /// their events are recorded.
     fn close(&mut self, now: Micros);
+}
+
+/// The microphone's peak, for the monitor.
+#[derive(Debug, Default)]
+pub(crate) struct Level {
+    is_open: AtomicBool,
+    /// The bits of an `f32`, which sort as the numbers do while those are positive.
+    peak: AtomicU32,
+}
+
+impl Level {
+    fn note(&self, peak: f32) {
+        self.is_open.store(true, Ordering::Relaxed);
+        self.peak.fetch_max(peak.to_bits(), Ordering::Relaxed);
+    }
+
+    /// Since this was last called. `None` if no microphone has been opened.
+    pub(crate) fn take(&self) -> Option<f32> {
+        let peak = f32::from_bits(self.peak.swap(0, Ordering::Relaxed));
+        self.is_open.load(Ordering::Relaxed).then_some(peak.min(1.0))
+    }
 }
 
 /// Takes the speaker's voice at [`VOICE_RATE`]. It is called just outside the device's callback,

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
 
@@ -11,6 +11,7 @@ use dwell_experiment::event::{Ending, Event};
 use dwell_experiment::{Plan, Side, Study, Subject};
 use tokio::sync::Notify;
 
+use crate::mirror::Mirror;
 use crate::partner::Partner;
 
 /// Everything needed to run a session, so that no trial waits for the network.
@@ -73,6 +74,10 @@ pub struct Remote {
     /// Its first screen waits for other booths.
     held: Arc<AtomicBool>,
     ready: Arc<Notify>,
+    /// All that it has been given to show, and how many of them it has taken.
+    messages: Arc<Mutex<(Vec<String>, usize)>>,
+    /// Where to keep a copy of the screen, if anywhere.
+    pub(crate) mirror: Option<Arc<Mirror>>,
 }
 
 impl Remote {
@@ -84,6 +89,18 @@ impl Remote {
     /// Ends the session within a moment, wherever it is.
     pub fn stop(&self) {
         self.stopped.store(true, Ordering::Relaxed);
+    }
+
+    pub(crate) fn set_messages(&self, all: Vec<String>) {
+        self.messages.lock().unwrap_or_else(PoisonError::into_inner).0 = all;
+    }
+
+    /// The oldest that has not been taken, with how to go on from it.
+    pub(crate) fn take_message(&self) -> Option<String> {
+        let (all, taken) = &mut *self.messages.lock().unwrap_or_else(PoisonError::into_inner);
+        let message = all.get(*taken)?;
+        *taken += 1;
+        Some(format!("{message}\n\nPress any key to go on."))
     }
 
     pub(crate) fn set_held(&self, held: bool) {

@@ -10,6 +10,7 @@ mod clock;
 mod helpers;
 mod job;
 mod journal;
+mod mirror;
 mod paradigms;
 mod partner;
 mod recorder;

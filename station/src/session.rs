@@ -15,6 +15,7 @@ use dwell_tcl::{Error, Interp, Result, Value};
 
 use crate::booth::Booth;
 use crate::job::{Job, Recorder, Remote};
+use crate::mirror::Mirrored;
 use crate::{check, helpers, paradigms, tk};
 
 pub(crate) use input::{Exposure, Reaction, Wait};
@@ -25,6 +26,10 @@ const MAX_WARNINGS: usize = 10_000;
 
 /// Runs a job in a booth. The caller records the ending.
 pub(crate) fn run(job: Job, booth: Box<dyn Booth>, recorder: Recorder, remote: Remote) -> Ending {
+    let booth = match remote.mirror.clone() {
+        Some(mirror) => Box::new(Mirrored(booth, mirror)),
+        None => booth,
+    };
     if let Some(control) = Control::of(&job.study) {
         return crate::recorder::run(&control, &job, booth, recorder, remote);
     }

@@ -6,10 +6,12 @@ mod access;
 mod analyze;
 #[cfg(all(feature = "station", target_os = "linux"))]
 mod booths;
+mod browser;
 #[cfg(all(feature = "station", target_os = "linux"))]
 mod desktop;
 mod lab;
 mod link;
+mod monitor;
 mod pairs;
 #[cfg(all(feature = "station", target_os = "linux"))]
 mod pulse;

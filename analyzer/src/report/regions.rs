@@ -14,7 +14,7 @@ use crate::frame::{Cases, Frame};
 use crate::layout::{UNDEFINED, chance, fixed, freedom, significant};
 use crate::plot::{Axis, Chart, Point, Series};
 use crate::tally::Tally;
-use crate::{Error, number};
+use crate::{Error, number, order};
 
 /// More would make an unreadable plot and an endless table.
 const MAX_REGIONS: usize = 60;
@@ -115,6 +115,7 @@ impl Study<'_> {
                     @if unshown > 0 { " The last " (unshown) " regions are not shown." }
                 }
             }
+            details { summary { "The means" } (means_table(&outcomes, |name| title(engine, experiment, name))) }
             (tests("Region", outcomes.iter().map(|it| &it.1)))
         })
     }
@@ -147,25 +148,40 @@ impl Study<'_> {
             // A script's own scale may have words for points.
             outcomes.extend(outcome(frame, rows.clone(), name, dv, command).map(|it| (name, it)));
         }
-        let Some((_, first)) = outcomes.first() else { return Ok(html! {}) };
-        let heading: Vec<_> =
-            ["Condition"].into_iter().chain(outcomes.iter().map(|it| it.0)).collect();
-        let means = html! {
-            @for (condition, ..) in &first.means {
-                tr {
-                    th scope="row" { (title(engine, experiment, condition)) }
-                    @for (_, outcome) in &outcomes {
-                        td { @for (_, mean, margin) in outcome.means.iter().filter(|it| it.0 == *condition) {
-                            (significant(*mean, 3)) @if let Some(margin) = margin { " ± " (significant(*margin, 2)) }
-                        } }
-                    }
+        Ok(html! {
+            @if !outcomes.is_empty() {
+                h3 { "Answers" }
+                (means_table(&outcomes, |name| title(engine, experiment, name)))
+                (tests("Measure", outcomes.iter().map(|it| &it.1)))
+            }
+        })
+    }
+}
+
+fn conditions<'a>(outcomes: &'a [(&str, Outcome)]) -> Vec<&'a str> {
+    let mut conditions: Vec<_> =
+        outcomes.iter().flat_map(|it| &it.1.means).map(|it| &*it.0).collect();
+    conditions.sort_by(|a, b| order::natural(a, b));
+    conditions.dedup();
+    conditions
+}
+
+/// A row for each condition, and a column for each outcome.
+fn means_table(outcomes: &[(&str, Outcome)], title: impl Fn(&str) -> String) -> Markup {
+    let heading: Vec<_> = ["Condition"].into_iter().chain(outcomes.iter().map(|it| it.0)).collect();
+    let rows = html! {
+        @for condition in conditions(outcomes) {
+            tr {
+                th scope="row" { (title(condition)) }
+                @for (_, outcome) in outcomes {
+                    td { @for (_, mean, margin) in outcome.means.iter().filter(|it| it.0 == condition) {
+                        (significant(*mean, 3)) @if let Some(margin) = margin { " ± " (significant(*margin, 2)) }
+                    } }
                 }
             }
-        };
-        Ok(
-            html! { h3 { "Answers" } (table(&heading, &means)) (tests("Measure", outcomes.iter().map(|it| &it.1))) },
-        )
-    }
+        }
+    };
+    table(&heading, &rows)
 }
 
 fn title(engine: &Engine, experiment: &str, condition: &str) -> String {
@@ -279,10 +295,6 @@ fn tests<'a>(kind: &str, outcomes: impl Iterator<Item = &'a Outcome> + Clone) ->
 }
 
 fn chart(regions: &[(&str, Outcome)], measure: &str, title: impl Fn(&str) -> String) -> Chart {
-    let mut conditions: Vec<_> =
-        regions.iter().flat_map(|it| &it.1.means).map(|it| &*it.0).collect();
-    conditions.sort_by(|a, b| crate::order::natural(a, b));
-    conditions.dedup();
     let series = |condition: &&str| {
         let point = |(x, (_, outcome)): (usize, &(&str, Outcome))| {
             let &(_, y, margin) = outcome.means.iter().find(|it| it.0 == *condition)?;
@@ -293,7 +305,7 @@ fn chart(regions: &[(&str, Outcome)], measure: &str, title: impl Fn(&str) -> Str
             &Vec::from_iter(regions.iter().enumerate().filter_map(point)),
         )
     };
-    let series: Vec<_> = conditions.iter().map(series).collect();
+    let series: Vec<_> = conditions(regions).iter().map(series).collect();
     Chart {
         x: Axis::listed(
             "Region",

@@ -78,9 +78,17 @@ impl Lab {
         let message = message.chars().take(MAX_MESSAGE_CHARS).collect();
         let alert = Alert { at, kind, booth: booth.to_owned(), session, message };
         match kind {
-            AlertKind::Silent | AlertKind::DiskFailing => self.passing.alerts.add_condition(alert),
+            AlertKind::Silent | AlertKind::Stalled | AlertKind::DiskFailing => {
+                self.passing.alerts.add_condition(alert)
+            }
             _ => self.passing.alerts.add_news(alert),
         }
+    }
+
+    /// For a booth whose session has left it.
+    pub(super) fn clear_session_alerts(&mut self, booth: &str) {
+        self.clear_alert(AlertKind::Silent, booth);
+        self.clear_alert(AlertKind::Stalled, booth);
     }
 
     pub(super) fn clear_alert(&mut self, kind: AlertKind, booth: &str) {

@@ -9,6 +9,13 @@ use super::sessions::Session;
 use super::{Lab, Study};
 
 impl Lab {
+    /// How many subjects fill each list that is not empty.
+    pub(crate) fn filled(&self, study: &str, pool: Pool) -> HashMap<u32, u32> {
+        let filled =
+            self.studies.get(study).into_iter().flat_map(|it| self.balance(it, pool).filled);
+        filled.map(|(list, subjects)| (list, subjects as u32)).collect()
+    }
+
     pub(super) fn balance(&self, study: &Study, pool: Pool) -> Balance {
         let mut balance =
             Balance { lists: study.lists, used: BTreeSet::new(), filled: HashMap::new() };

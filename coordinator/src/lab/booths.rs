@@ -48,6 +48,7 @@ pub(crate) struct Orders {
     pub is_together: bool,
     /// Parts to end and send.
     pub withdrawn: Vec<PartId>,
+    pub messages: Vec<String>,
 }
 
 impl Lab {
@@ -96,6 +97,7 @@ impl Lab {
             assignment: Some(Arc::clone(assignment)),
             logged: self.part(id).map_or(0, |part| part.tally.count),
             is_paused: self.session(id.session).is_ok_and(|session| session.is_paused),
+            messages: self.part(id).map(|part| part.messages.clone()).unwrap_or_default(),
             is_together: self.gate(id).is_some(),
             withdrawn,
         }

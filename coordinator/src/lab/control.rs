@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use dwell_experiment::event::Micros;
 use dwell_proto::{
-    AlertKind, Assignment, BoothState, Control, Note, PartId, SessionId, SessionState,
-    SessionSummary,
+    Assignment, BoothState, Control, Note, PartId, SessionId, SessionState, SessionSummary,
 };
 
 use super::sessions::Part;
@@ -32,7 +31,7 @@ impl Lab {
         let (subject, state) = (session.subject, session.state());
         let cannot = |verb| Err(Refusal::WrongState { subject, state, verb });
         let is_change = match (&control, state) {
-            (Control::Exclude(text) | Control::Note(text), _)
+            (Control::Exclude(text) | Control::Note(text) | Control::Message(text), _)
                 if text.trim().is_empty() || text.chars().count() > MAX_TEXT_CHARS =>
             {
                 return Err(Refusal::BadText);
@@ -47,9 +46,11 @@ impl Lab {
             (Control::Abort, _) => !session.is_aborted,
             (Control::Exclude(reason), _) => session.excluded.as_ref() != Some(reason),
             (Control::Include, _) => session.excluded.is_some(),
-            (Control::Note(_), _) if session.notes.len() >= MAX_NOTES => {
+            (Control::Note(_) | Control::Message(_), _) if session.notes.len() >= MAX_NOTES => {
                 return Err(Refusal::TooManyNotes);
             }
+            (Control::Message(_), Running | Paused) if session.ending().is_none() => true,
+            (Control::Message(_), _) => return cannot("shown a message"),
             (Control::Note(_), _) => true,
             (Control::WriteOff, _)
                 if session.awaited().next().is_none() && self.awaited_takes(session) == 0 =>
@@ -135,6 +136,11 @@ impl Lab {
             Control::Exclude(reason) => session.excluded = Some(reason.clone()),
             Control::Include => session.excluded = None,
             Control::Note(text) => session.notes.push(note(text.clone())),
+            Control::Message(text) => {
+                session.notes.push(note(format!("message: {text}")));
+                session.parts.last_mut().into_iter().for_each(|it| it.messages.push(text.clone()));
+                self.passing.stirred.insert(session.booth().to_owned());
+            }
             Control::WriteOff => {
                 let booths: Vec<_> = session.awaited().map(|part| &*part.booth).collect();
                 let events = (!booths.is_empty())
@@ -156,7 +162,7 @@ impl Lab {
         if self.open.get(&booth).is_some_and(|open| open.part.session == id)
             && let Some(open) = self.open.remove(&booth)
         {
-            self.clear_alert(AlertKind::Silent, &booth);
+            self.clear_session_alerts(&booth);
             self.stir(&booth);
             self.withdrawn.entry(booth).or_default().insert(open.part);
         }

@@ -44,7 +44,8 @@ impl Lab {
         id: SessionId,
         control: Control,
     ) -> Result<SessionSummary, Refusal> {
-        let is_shared = !matches!(control, Control::Note(_) | Control::WriteOff);
+        let is_shared =
+            !matches!(control, Control::Note(_) | Control::Message(_) | Control::WriteOff);
         let own = self.control_one(cause, id, control.clone());
         match self.partner(id).filter(|_| is_shared) {
             Some(partner) if self.control_one(cause, partner, control).is_ok() => self.summary(id),

@@ -42,7 +42,9 @@ impl Lab {
     pub(crate) fn take_in(&mut self, now: Option<Micros>, id: PartId, event: &[u8]) {
         let Some(part) = self.part_mut(id) else { return };
         part.tally.add(event);
-        let Ok(Some(Event { at, kind })) = decode_event(event) else { return };
+        let Ok(Some(event)) = decode_event(event) else { return };
+        self.follow(now, id, &event);
+        let (Event { at, kind }, Some(part)) = (event, self.part_mut(id)) else { return };
         let (kind, message) = match kind {
             EventKind::Entered(Stage::Trials) => {
                 part.place = Place::BetweenTrials;

@@ -51,6 +51,8 @@ pub(super) struct Part {
     pub ending: Option<Ending>,
     /// The session can be complete without the rest of it.
     pub is_written_off: bool,
+    /// What the experimenter has had it show.
+    pub messages: Vec<String>,
 }
 
 impl Part {

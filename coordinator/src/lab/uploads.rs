@@ -103,10 +103,11 @@ impl Lab {
         }
         if self.open.get(&booth).is_some_and(|open| open.part == id) {
             self.open.remove(&booth);
-            self.clear_alert(AlertKind::Silent, &booth);
-            if let Some(trouble) = ending.trouble() {
-                self.alert(cause.at, AlertKind::Failed, &booth, Some(id.session), trouble);
-            }
+            self.clear_session_alerts(&booth);
+            let trouble = ending.trouble().map(|trouble| (AlertKind::Failed, trouble));
+            let (kind, words) =
+                trouble.unwrap_or((AlertKind::Finished, "the session has finished"));
+            self.alert(cause.at, kind, &booth, Some(id.session), words);
         }
     }
 

@@ -131,9 +131,11 @@ impl Lab for Service {
     type ExportStream = ReceiverStream<Result<v1::ExportChunk, Status>>;
 
     async fn export(&self, request: Request<v1::ExportRequest>) -> Answer<Self::ExportStream> {
-        let v1::ExportRequest { study, pool } = request.into_inner();
+        let v1::ExportRequest { study, pool, session } = request.into_inner();
         let pool = pool.try_into()?;
-        let sessions = self.shared.writer.ask(move |lab, _| lab.stored_in(&study, pool)).await??;
+        let mut sessions =
+            self.shared.writer.ask(move |lab, _| lab.stored_in(&study, pool)).await??;
+        sessions.retain(|stored| session.is_none_or(|only| stored.summary.id.0 == only));
         let (shared, (sender, receiver)) = (Arc::clone(&self.shared), mpsc::channel(4));
         // One session is read at a time, and a slow reader holds no thread.
         tokio::spawn(async move {

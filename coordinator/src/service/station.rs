@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use dwell_experiment::event::{Ending, Event, EventKind};
 use dwell_proto::v1::station_server::Station;
-use dwell_proto::{MAX_EVENT_BYTES, Malformed, decode_event, required, send_study, v1};
+use dwell_proto::{
+    MAX_EVENT_BYTES, MAX_GLIMPSE_BYTES, Malformed, decode_event, required, send_study, v1,
+};
+use prost::Message;
 use tokio_stream::StreamExt;
 use tonic::codegen::BoxStream;
 use tonic::{Request, Response, Status};
@@ -69,6 +72,19 @@ impl Station for Service {
         Ok(Response::new(v1::ReadClockResponse { now: clock::now().0 }))
     }
 
+    async fn show(
+        &self,
+        request: Request<v1::Glimpse>,
+    ) -> Result<Response<v1::ShowResponse>, Status> {
+        let (booth, glimpse) = open(request)?;
+        if glimpse.encoded_len() > MAX_GLIMPSE_BYTES {
+            return Err(Status::invalid_argument(format!(
+                "a glimpse may take at most {MAX_GLIMPSE_BYTES} bytes"
+            )));
+        }
+        Ok(Response::new(v1::ShowResponse { watched: self.0.glimpses.put(booth, glimpse) }))
+    }
+
     type FetchStudyStream = BoxStream<v1::StudyChunk>;
 
     async fn fetch_study(
@@ -113,6 +129,7 @@ impl From<&Orders> for v1::Orders {
         Self {
             part: orders.assignment.as_ref().map(|assignment| assignment.part.into()),
             paused: orders.is_paused,
+            messages: orders.messages.clone(),
             withdrawn: orders.withdrawn.iter().map(|&part| part.into()).collect(),
         }
     }

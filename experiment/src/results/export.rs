@@ -6,6 +6,7 @@ use serde_json::json;
 
 use super::table::{BYTE_ORDER_MARK, Table};
 use super::{SessionRecord, links, parquet, responses, sessions, takes, timeline};
+use crate::event::EventKind;
 use crate::fiat::{self, Placement};
 
 /// A way to hand over a study's results.
@@ -107,6 +108,20 @@ impl SessionRecord {
         // A pair has one plan, and so one .itm.
         let stem = self.subject.label(self.side.filter(|_| extension != "itm"));
         File { path: format!("{stem}.{extension}"), bytes, role: Role::Subject }
+    }
+}
+
+/// Refuses, in words, a format that would hold none of what the study's sessions recorded.
+pub fn check_format(format: Format, study: &str, sessions: &[Listed]) -> Result<(), String> {
+    let kinds = || sessions.iter().flat_map(|it| it.record.events()).map(|event| &event.kind);
+    let has_begun = kinds().any(|kind| matches!(kind, EventKind::Began(_)));
+    let is_recorder = kinds().any(|kind| matches!(kind, EventKind::RecorderBegan { .. }));
+    match (format, is_recorder) {
+        (Format::Fiat, false) if has_begun => {
+            Err(format!("{study} is no .fiat file; choose another --format"))
+        }
+        (Format::Events | Format::Fiat, _) | (_, false) => Ok(()),
+        (_, true) => Err(format!("{study} is a .fiat file; export it with --format fiat")),
     }
 }
 

@@ -6,7 +6,7 @@ use super::table::{Column, Table};
 use super::timeline::LabClock;
 use super::{Listed, RowKind, SessionRecord};
 use crate::TrialCode;
-use crate::event::{EventKind, Flags, Micros, Response, ResponseKind};
+use crate::event::{Event, EventKind, Flags, Micros, Response, ResponseKind};
 
 /// A response with what the events around it add.
 pub(super) struct Row<'a> {
@@ -128,6 +128,14 @@ fn rows<'a>(listed: &Listed<'a>, part: usize) -> Vec<Row<'a>> {
         row.response.to_mut().flags |= Flags::REPEATED;
     }
     rows
+}
+
+pub(super) fn of_event(event: &Event) -> Option<Cow<'_, Response>> {
+    match &event.kind {
+        EventKind::Response(response) => Some(Cow::Borrowed(response)),
+        EventKind::Line(line) => parse(line).map(Cow::Owned),
+        _ => None,
+    }
 }
 
 /// The response in a line of a .dat, if it has the columns of one.

@@ -186,6 +186,7 @@ impl Latest {
             *self = Self { part, remote: Remote::default() };
         }
         self.remote.set_paused(orders.paused);
+        self.remote.set_messages(orders.messages);
         let mut news = inbox.news();
         news.withdrawn = orders.withdrawn.into_iter().map(PartId::from).collect();
         // Only by name: a coordinator that has merely forgotten a part must not end it.

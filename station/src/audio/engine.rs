@@ -17,13 +17,16 @@ mod tests;
 mod timeline;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::mpsc::{self, Sender};
 use std::thread::{self, JoinHandle};
 
 use dwell_experiment::event::Micros;
 
 use super::takes::Takes;
-use super::{Audio, AudioError, Device, Ear, Mouth, Sound, Source, TakeId, TakeOrder, decode};
+use super::{
+    Audio, AudioError, Device, Ear, Level, Mouth, Sound, Source, TakeId, TakeOrder, decode,
+};
 use crate::clock;
 use crate::job::Recorder;
 use callback::{Command, MAX_SOUNDS};
@@ -38,6 +41,7 @@ const STALL: Micros = Micros::from_millis(2_000);
 
 pub(crate) struct Engine {
     names: SoundDevices,
+    meter: Arc<Level>,
     microphone: Option<Microphone>,
     loudspeaker: Option<Loudspeaker>,
     /// Those given to the mixer since it was last idle, so that it never has the last reference
@@ -55,6 +59,7 @@ impl Engine {
         let scribe = thread::spawn(move || Scribe::new(Takes::new(takes, recorder)).run(&inbox));
         Self {
             names,
+            meter: Arc::default(),
             microphone: None,
             loudspeaker: None,
             lent: Vec::new(),
@@ -68,7 +73,9 @@ impl Engine {
     fn microphone(&mut self) -> Result<&mut Microphone, AudioError> {
         match &mut self.microphone {
             Some(microphone) => Ok(microphone),
-            closed => Ok(closed.insert(Microphone::open(&self.names, &self.messages)?)),
+            closed => {
+                Ok(closed.insert(Microphone::open(&self.names, &self.messages, &self.meter)?))
+            }
         }
     }
 
@@ -157,6 +164,10 @@ impl Audio for Engine {
 
     fn level(&mut self, _: Micros) -> f32 {
         self.microphone.as_ref().map_or(0.0, |microphone| microphone.gauges.take_peak())
+    }
+
+    fn meter(&self) -> Arc<Level> {
+        Arc::clone(&self.meter)
     }
 
     fn send_voice(&mut self, mouth: Box<dyn Mouth>) -> Result<(), AudioError> {

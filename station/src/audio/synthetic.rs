@@ -10,8 +10,8 @@ use dwell_experiment::event::{EventKind, Flaws, Micros, Played};
 
 use super::takes::Takes;
 use super::{
-    Audio, AudioError, Device, Ear, Frame, Mouth, Sound, Source, TakeId, TakeOrder, VOICE_RATE,
-    decode, frames_in, span_of,
+    Audio, AudioError, Device, Ear, Frame, Level, Mouth, Sound, Source, TakeId, TakeOrder,
+    VOICE_RATE, decode, frames_in, span_of,
 };
 use crate::bot::Pace;
 use crate::clock;
@@ -53,6 +53,7 @@ pub(crate) struct Synthetic {
     /// The latest time that it has been told.
     now: Micros,
     voice: Option<Arc<Mutex<Voice>>>,
+    meter: Arc<Level>,
 }
 
 struct Running {
@@ -80,6 +81,7 @@ impl Synthetic {
             playing_until: Micros(0),
             now: Micros(0),
             voice: None,
+            meter: Arc::default(),
         }
     }
 
@@ -90,8 +92,8 @@ impl Synthetic {
         }
         let voice = self.voice.get_or_insert_with(|| {
             let voice = Arc::default();
-            let weak = Arc::downgrade(&voice);
-            thread::spawn(move || converse(&weak));
+            let (weak, meter) = (Arc::downgrade(&voice), Arc::clone(&self.meter));
+            thread::spawn(move || converse(&weak, &meter));
             voice
         });
         Some(voice.lock().unwrap_or_else(PoisonError::into_inner))
@@ -108,7 +110,7 @@ impl Synthetic {
     }
 }
 
-fn converse(voice: &Weak<Mutex<Voice>>) {
+fn converse(voice: &Weak<Mutex<Voice>>, meter: &Level) {
     let start = clock::now();
     for first in (0..).step_by(BLOCK) {
         thread::sleep(clock::until(start + span_of(first, VOICE_RATE)));
@@ -116,7 +118,9 @@ fn converse(voice: &Weak<Mutex<Voice>>) {
         let Voice { mouth, ear, heard } =
             &mut *voice.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(mouth) = mouth {
-            mouth.speak(&std::array::from_fn::<_, BLOCK, _>(|index| babble(first + index as u64)));
+            let block: [_; BLOCK] = std::array::from_fn(|index| babble(first + index as u64));
+            meter.note(block.into_iter().fold(0.0, f32::max));
+            mouth.speak(&block);
         }
         if let Some(ear) = ear {
             let mut block = [0.0; BLOCK];
@@ -194,6 +198,10 @@ impl Audio for Synthetic {
 
     fn level(&mut self, now: Micros) -> f32 {
         LOUDNESS * (PI * (now.0 % 250_000) as f32 / 250_000.0).sin().abs()
+    }
+
+    fn meter(&self) -> Arc<Level> {
+        Arc::clone(&self.meter)
     }
 
     fn send_voice(&mut self, mouth: Box<dyn Mouth>) -> Result<(), AudioError> {

@@ -1,11 +1,12 @@
 //! The loop over a subject's trials, with its breaks, pauses and notices.
 
-use dwell_experiment::event::{Ending, EventKind, NEARLY_DONE_NOTICE, Stage};
+use dwell_experiment::event::{Ending, EventKind, Micros, NEARLY_DONE_NOTICE, Stage};
 use dwell_experiment::prefs;
 use dwell_experiment::script::{self, Helper, Loaded, arguments};
 use dwell_tcl::{Error, Interp, Result, Value};
 
 use super::cover;
+use crate::booth::{Cue, Input};
 use crate::session::{self, Host, Wait};
 
 pub(super) const HELPERS: &[(&str, Helper)] = &[
@@ -68,16 +69,32 @@ fn tolerate(interp: &mut Interp, outcome: Result<()>) -> Result<()> {
 }
 
 fn hold_while_paused(interp: &mut Interp) -> Result<()> {
+    show_messages(interp)?;
     if !interp.session().remote.is_paused() {
         return Ok(());
     }
     let covered = cover(interp, "The session is paused.\nPlease wait for the experimenter.")?;
     interp.session().log.record(EventKind::Paused);
     while interp.session().remote.is_paused() {
+        show_messages(interp)?;
         interp.wait_a_moment()?;
     }
     interp.session().log.record(EventKind::Resumed);
     interp.canvas().restore(covered);
+    Ok(())
+}
+
+/// Shows what the experimenter has sent, each until a key is pressed.
+fn show_messages(interp: &mut Interp) -> Result<()> {
+    while let Some(message) = interp.session().remote.take_message() {
+        let covered = cover(interp, &message)?;
+        let mut shown = interp.present()?;
+        // The press that ended the last trial may be followed by another out of habit.
+        interp.idle(&mut { shown }, shown.onset + Micros::from_millis(700))?;
+        let is_key = |input: &Input| input.pressed().filter(|key| !key.is_modifier()).map(drop);
+        interp.until(&mut shown, &Cue::Message(&message), None, is_key)?;
+        interp.canvas().restore(covered);
+    }
     Ok(())
 }
 

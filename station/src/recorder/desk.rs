@@ -115,6 +115,10 @@ impl Desk {
     }
 
     pub(super) fn hold_while_paused(&mut self) -> Result<()> {
+        while let Some(message) = self.remote.take_message() {
+            self.show(Page::saying(&message))?;
+            self.wait(&Cue::Message(&message), |_| Some(()))?;
+        }
         if !self.remote.is_paused() {
             return Ok(());
         }

@@ -254,3 +254,20 @@ fn booths_begin_at_one_moment_and_do_not_wait_long_for_a_stuck_one() {
         assert!(begin > Some(at) && begin == ready(&mut lab, at + Micros(9), "1"));
     }
 }
+
+#[test]
+fn a_session_is_stalled_only_while_it_could_go_on_and_does_not() {
+    let mut lab = running();
+    let idle_for = |lab: &mut Lab, from: i64, to: i64| {
+        let at = |tens| NOW + Micros::from_millis(10_000 * tens);
+        (6 * from..=6 * to).for_each(|tens| call(lab, at(tens), "0", &Heartbeat::default()));
+        alerts(lab, at(6 * to)).contains(&AlertKind::Stalled)
+    };
+    assert_eq!([idle_for(&mut lab, 0, 2), idle_for(&mut lab, 2, 3)], [false, true]);
+    lab.control(&by(""), FIRST, Control::Pause).unwrap();
+    assert!(!idle_for(&mut lab, 3, 9));
+    lab.control(&by(""), FIRST, Control::Unpause).unwrap();
+    assert_eq!([idle_for(&mut lab, 9, 11), idle_for(&mut lab, 11, 12)], [false, true]);
+    send(&mut lab, part(0), &[began(1)], None);
+    assert!(!alerts(&lab, NOW).contains(&AlertKind::Stalled));
+}

@@ -76,7 +76,8 @@ fn a_session_is_complete_once_each_take_is_stored_or_written_off() {
         EventKind::Take(Take { number, flaws, checksum: [number as u8; 32], ..Take::default() })
     });
     send(&mut lab, part, &takes, Some(Ending::Finished));
-    assert_eq!(Vec::from_iter(lab.alerts(NOW).iter().map(|it| it.kind)), [AlertKind::TakeFlawed]);
+    let alerts = Vec::from_iter(lab.alerts(NOW).iter().map(|it| it.kind));
+    assert_eq!(alerts, [AlertKind::TakeFlawed, AlertKind::Finished]);
     assert_eq!(lab.seal(Some("1"), part, 0), Err(Refusal::NotYours(part.session)));
     assert_eq!(lab.seal(Some("0"), part, 2), Err(Refusal::NoSuchTake(2)));
 

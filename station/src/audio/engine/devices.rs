@@ -16,7 +16,7 @@ use super::playout::Playout;
 use super::pump;
 use super::scribe::Message;
 use crate::audio::format::RATES;
-use crate::audio::{AudioError, Device, Mouth, VOICE_RATE, frames_in};
+use crate::audio::{AudioError, Device, Level, Mouth, VOICE_RATE, frames_in};
 use crate::clock;
 
 /// The time between callbacks. A device holds two periods, so a thread that is later than one
@@ -172,12 +172,16 @@ pub(super) struct Microphone {
 }
 
 impl Microphone {
-    pub(super) fn open(names: &SoundDevices, scribe: &Sender<Message>) -> Result<Self, AudioError> {
+    pub(super) fn open(
+        names: &SoundDevices,
+        scribe: &Sender<Message>,
+        meter: &Arc<Level>,
+    ) -> Result<Self, AudioError> {
         let it = open(names, Device::Microphone, |device, config, format| match format {
-            SampleFormat::I16 => Self::build::<i16>(device, config, scribe.clone()),
-            SampleFormat::I24 => Self::build::<I24>(device, config, scribe.clone()),
-            SampleFormat::I32 => Self::build::<i32>(device, config, scribe.clone()),
-            _ => Self::build::<f32>(device, config, scribe.clone()),
+            SampleFormat::I16 => Self::build::<i16>(device, config, scribe.clone(), meter.clone()),
+            SampleFormat::I24 => Self::build::<I24>(device, config, scribe.clone(), meter.clone()),
+            SampleFormat::I32 => Self::build::<i32>(device, config, scribe.clone(), meter.clone()),
+            _ => Self::build::<f32>(device, config, scribe.clone(), meter.clone()),
         })?;
         warm_up(Device::Microphone, &it.stream, &it.gauges, it.rate)?;
         Ok(it)
@@ -187,6 +191,7 @@ impl Microphone {
         device: &cpal::Device,
         config: StreamConfig,
         scribe: Sender<Message>,
+        meter: Arc<Level>,
     ) -> Result<Self, cpal::Error>
     where
         f32: FromSample<T>,
@@ -194,7 +199,8 @@ impl Microphone {
         let (rate, gauges) = (config.sample_rate, Arc::<Gauges>::default());
         let (mut capture, blocks) = Capture::new(rate, config.channels.into(), gauges.clone());
         let ((mouths, inbox), shared) = (mpsc::channel(), gauges.clone());
-        let pump = spawn_pump(move || pump::microphone(rate, blocks, &shared, &inbox, &scribe));
+        let pump =
+            spawn_pump(move || pump::microphone(rate, blocks, &shared, &inbox, &scribe, &meter));
         let callback = move |samples: &[T], info: &cpal::InputCallbackInfo| {
             let latency = info.timestamp().callback.duration_since(info.timestamp().capture);
             capture.receive(samples, clock::now() - micros(latency));

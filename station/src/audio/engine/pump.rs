@@ -9,7 +9,7 @@ use rtrb::Consumer;
 use super::callback::{Block, Gauges};
 use super::resample::Resampler;
 use super::scribe::Message;
-use crate::audio::{Device, Mouth, VOICE_RATE, mono};
+use crate::audio::{Device, Level, Mouth, VOICE_RATE, mono, peak};
 
 /// Every callback wakes its pump, so this only bounds how long a pump outlives its device.
 const NAP: Duration = Duration::from_millis(100);
@@ -41,9 +41,11 @@ pub(super) fn microphone(
     gauges: &Gauges,
     mouths: &Receiver<Box<dyn Mouth>>,
     scribe: &Sender<Message>,
+    meter: &Level,
 ) {
     let (mut mouth, mut resampler) = (None, Resampler::new(rate, VOICE_RATE));
     pump(Device::Microphone, rate, &mut blocks, gauges, scribe, |batch| {
+        batch.iter().for_each(|block| meter.note(peak(block.frames())));
         mouth = mouths.try_recv().ok().or(mouth.take());
         let Some(mouth) = &mut mouth else { return };
         for block in batch {

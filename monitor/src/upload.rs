@@ -1,0 +1,71 @@
+//! Takes a study's folder from the browser, checks it, and pushes it if it can run.
+
+use std::fs;
+
+use axum::extract::Multipart;
+use axum::response::Html;
+use dwell_experiment::{Severity, Study};
+use maud::html;
+
+use crate::page::counted;
+use crate::request::Failure;
+use crate::{Shared, dialogs};
+
+/// With room for the names.
+pub(crate) const MAX_BYTES: usize = Study::MAX_BYTES as usize + (64 << 20);
+
+pub(crate) async fn receive(gateway: Shared, mut form: Multipart) -> Result<Html<String>, Failure> {
+    let mut files = Vec::new();
+    while let Some(field) = form.next_field().await?.filter(|_| files.len() <= Study::MAX_FILES) {
+        let path = field.file_name().unwrap_or_default().replace("%22", "\"");
+        files.push((path, field.bytes().await?.to_vec()));
+    }
+    let check = gateway.check;
+    let checked =
+        tokio::task::spawn_blocking(move || read(files).map(|study| (check(&study), study)));
+    let (findings, study) = checked.await??;
+
+    let (name, errors) = (study.name(), findings.count(Severity::Error));
+    let title = match errors {
+        0 => format!(
+            "{name} is ready, with {}",
+            counted(gateway.client.push(&study).await?.1 as usize, "list")
+        ),
+        _ => format!("{name} has {}, and was not uploaded", counted(errors, "error")),
+    };
+    let body = html! {
+        @if findings.iter().next().is_none() { p { "The check found nothing to mend." } }
+        ul.findings { @for finding in findings.iter() { li.grave[finding.severity == Severity::Error] { (finding) } } }
+    };
+    Ok(Html(dialogs::notice(&title, &body).into_string()))
+}
+
+/// Goes by way of a folder, so that the rules are those of `dwell push`.
+fn read(files: Vec<(String, Vec<u8>)>) -> Result<Study, Failure> {
+    // This refuses any path that could leave the folder.
+    let upload = Study::new("upload", files)?;
+    let name = upload
+        .files()
+        .find_map(|(path, _)| path.split_once('/'))
+        .ok_or("choose a folder that holds files")?
+        .0;
+    let scratch = tempfile::tempdir()?;
+    // Settings are looked for two folders above a study, and that place must be ours.
+    let root = scratch.path().join("Experiments");
+    for (path, bytes) in upload.files().filter(|(path, _)| !path.contains(':')) {
+        let path = root.join(path);
+        fs::create_dir_all(path.parent().unwrap_or(&root))?;
+        fs::write(path, bytes)?;
+    }
+    let mut controls = upload
+        .files()
+        .map(|it| it.0)
+        .filter(|it| it.ends_with(".fiat") && it.matches('/').count() == 1);
+    Ok(match (controls.next(), controls.next()) {
+        (Some(control), None) => Study::read(&root.join(control))?,
+        (Some(_), Some(_)) => {
+            return Err("the folder has several .fiat files; keep just one in it".into());
+        }
+        _ => Study::read(&root.join(name))?,
+    })
+}
