@@ -1,11 +1,11 @@
-//! `dwell anova`, `mixed` and `report`: a question about a table, a Results folder or a study.
+//! `dwell anova`, `mixed`, `fit` and `report`: a question about a table, a Results folder or a study.
 
 use std::io::ErrorKind::BrokenPipe;
 use std::path::Path;
 
 use anyhow::{Context, Result};
 use clap::error::ErrorKind;
-use dwell_analyzer::{Error, MixedQuery, Question, Remote, ReportQuery};
+use dwell_analyzer::{Error, FitQuery, MixedQuery, Question, Remote, ReportQuery};
 
 use crate::home;
 use crate::pool::PoolArgs;
@@ -38,6 +38,24 @@ pub(crate) fn mixed(Mixed { mut args, formula }: Mixed) -> Result<()> {
     let formula = formula.or_else(|| args.path.take());
     args.query.formula = formula.unwrap_or_else(|| misused("give a formula"));
     run(args, Question::Mixed)
+}
+
+#[derive(clap::Args)]
+#[command(mut_arg("path", |path| path.required_unless_present_any(["list", "load", "exec"])))]
+pub(crate) struct Fit {
+    #[command(flatten)]
+    args: Args<FitQuery>,
+}
+
+pub(crate) fn fit(Fit { mut args }: Fit) -> Result<()> {
+    args.query.read_files()?;
+    match (&args.path, &args.study) {
+        (None, None) => finish(args.query.answer_without_rows()),
+        (_, Some(_)) if args.query.runs_program() => {
+            misused("--exec runs here only, so export the study and fit the table")
+        }
+        _ => run(args, |query| Question::Fit(Box::new(query))),
+    }
 }
 
 /// What is no folder may be the name of a study.

@@ -35,7 +35,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use dwell_analyzer::{AnovaQuery, Graph, Question, ReportQuery};
+use dwell_analyzer::{AnovaQuery, ConstantsQuery, Graph, Question, ReportQuery};
 use dwell_proto::Control;
 use tracing_subscriber::EnvFilter;
 
@@ -107,6 +107,10 @@ enum Command {
     Anova(ask::Args<AnovaQuery>),
     /// Fit a linear or logistic mixed model
     Mixed(ask::Mixed),
+    /// Fit a curve or a distribution
+    Fit(Box<ask::Fit>),
+    /// List and convert the constants that fits can name
+    Constants(ConstantsQuery),
     /// Write one page with screening, plots and tests for a study or a Results folder
     Report(ask::Args<ReportQuery>),
     /// Answer the lab's queries here, to spare the coordinator's computer
@@ -149,6 +153,8 @@ fn main() -> ExitCode {
         Command::Graph(graph) => ask::finish(graph.draw()),
         Command::Anova(args) => ask::run(args, Question::Anova),
         Command::Mixed(args) => ask::mixed(args),
+        Command::Fit(args) => ask::fit(*args),
+        Command::Constants(query) => ask::finish(query.print()),
         Command::Report(args) => ask::report(args),
         Command::Analyzer => analyzer::run(),
     };

@@ -4,6 +4,7 @@
 mod linger;
 mod sheet;
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use dwell_experiment::{Diagnostic, Severity};
@@ -83,6 +84,9 @@ pub(crate) struct Cases<'a> {
     pub(crate) variables: Variables,
     pub(crate) tally: Tally,
 }
+
+/// Some levels, and the rows that have them.
+pub(crate) type Group = (Vec<String>, Vec<usize>);
 
 impl Rows {
     /// `wanted` are names that may be columns, by which a table's header is known.
@@ -180,6 +184,14 @@ impl Frame {
         column.doubt.clone().map_or(Ok(column), |doubt| Err(Error::File(doubt)))
     }
 
+    /// The place of the column that a name would find, and whether it is spelled just so.
+    pub(crate) fn place(&self, name: &str) -> Option<(usize, bool)> {
+        let names: Vec<_> = self.columns.iter().map(|column| &*column.name).collect();
+        // Of two that have the name, `column` complains.
+        let place = find(&names, name).ok().or(names.iter().position(|&it| it == name))?;
+        Some((place, names[place] == name))
+    }
+
     /// The column of this name if there is one, such as `rt (ms)`, and otherwise a formula.
     pub(crate) fn measure(&self, source: &str) -> Result<Expr, Error> {
         match self.column(source) {
@@ -241,6 +253,23 @@ impl Cases<'_> {
 
     pub(crate) fn compute(&self, expr: &Expr) -> Result<Vec<f64>, Error> {
         self.variables.compute(expr).map_err(|cause| self.explain(&cause))
+    }
+
+    /// Each combination of some variables' levels, in order, with its rows of the frame.
+    pub(crate) fn groups(&self, names: &[String]) -> Result<Vec<Group>, Error> {
+        let variables =
+            names.iter().map(|name| self.variable(name)).collect::<Result<Vec<_>, _>>()?;
+        let mut groups = BTreeMap::<Vec<usize>, Vec<usize>>::new();
+        for (case, &row) in self.rows.iter().enumerate() {
+            groups
+                .entry(variables.iter().map(|it| it.codes[case]).collect())
+                .or_default()
+                .push(row);
+        }
+        let levels = |codes: Vec<usize>| {
+            variables.iter().zip(codes).map(|(it, code)| it.levels[code].clone()).collect()
+        };
+        Ok(groups.into_iter().map(|(codes, rows)| (levels(codes), rows)).collect())
     }
 
     /// Adds the row at fault.

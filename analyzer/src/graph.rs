@@ -111,6 +111,7 @@ impl Graph {
             series,
             palette: if is_black { Palette::BlackAndWhite } else { Palette::Color },
             legend,
+            heat: None,
         })
     }
 }

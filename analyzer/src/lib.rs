@@ -1,16 +1,18 @@
 //! Analysis, on files and on the log.
 //!
 //! A [`ConditionFile`] and some [`Flags`] make one of Lingalyzer's analyses, and [`analyze`] runs
-//! it on files. A [`Question`] is an ANOVA, a mixed model or a report. A [`Remote`] sends either
+//! it on files. A [`Question`] is an ANOVA, a mixed model, a fit or a report. A [`Remote`] sends either
 //! to the [`service`], which runs the same engine on a study's sessions.
 
 mod anova;
 mod codes;
 mod collect;
 mod conditions;
+mod constants;
 mod dat;
 mod engine;
 mod error;
+mod fit;
 mod flags;
 mod formula;
 mod frame;
@@ -32,8 +34,10 @@ mod table;
 mod tally;
 
 pub use anova::AnovaQuery;
+pub use constants::ConstantsQuery;
 pub use engine::analyze;
 pub use error::Error;
+pub use fit::FitQuery;
 pub use flags::{Flags, UsageError};
 pub use graph::Graph;
 pub use mixed::MixedQuery;

@@ -1,6 +1,7 @@
 //! Charts as SVG: lines, markers and error bars between two axes, with a legend.
 
 mod axis;
+mod heat;
 mod png;
 mod style;
 
@@ -8,9 +9,12 @@ use maud::{Markup, html};
 use unicode_width::UnicodeWidthStr;
 
 pub(crate) use axis::Axis;
+pub(crate) use heat::Heat;
 pub(crate) use png::png;
 pub(crate) use style::Palette;
 use style::Style;
+
+use crate::Error;
 
 const WIDTH: f64 = 720.0;
 const PLOT_HEIGHT: f64 = 360.0;
@@ -29,6 +33,7 @@ pub(crate) struct Chart {
     pub(crate) palette: Palette,
     /// The legend's top left, as shares of the plot from its bottom left. Otherwise it is above.
     pub(crate) legend: Option<[f64; 2]>,
+    pub(crate) heat: Option<Heat>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -37,6 +42,16 @@ pub(crate) struct Series {
     pub(crate) label: String,
     /// A line joins the points of each run.
     pub(crate) runs: Vec<Vec<Point>>,
+    pub(crate) look: Look,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Look {
+    /// Markers on a line.
+    #[default]
+    Means,
+    Points,
+    Line,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -74,7 +89,7 @@ impl Series {
     /// A line through points at whole numbers, broken where one is skipped.
     pub(crate) fn of_regions(label: &str, points: &[Point]) -> Self {
         let runs = points.chunk_by(|a, b| b.x - a.x == 1.0).map(<[_]>::to_vec).collect();
-        Self { label: label.to_owned(), runs }
+        Self { label: label.to_owned(), runs, look: Look::Means }
     }
 }
 
@@ -89,11 +104,20 @@ impl Chart {
 
     /// An element that can stand alone in a file or inside a page.
     pub(crate) fn svg(&self) -> Markup {
-        let widest_tick = self.y.ticks.iter().map(|tick| width_of(&tick.1)).fold(0.0, f64::max);
+        self.sized(self.widest_tick()).0
+    }
+
+    fn widest_tick(&self) -> f64 {
+        self.y.ticks.iter().map(|tick| width_of(&tick.1)).fold(0.0, f64::max)
+    }
+
+    /// With its height.
+    fn sized(&self, widest_tick: f64) -> (Markup, f64) {
         let left = tidy(widest_tick + 2.6 * TEXT);
         let width = WIDTH - left - 16.0;
         let title = if self.title.is_empty() { 0.0 } else { 1.6 * LINE };
-        let (keys, key_rows) = self.keys(width);
+        let (keys, key_rows) =
+            self.heat.as_ref().map_or_else(|| self.keys(width), |it| (it.key(), 1.0));
         let top =
             tidy(12.0 + title + if self.legend.is_none() { key_rows * LINE + 4.0 } else { 0.0 });
         let frame = Frame { left, top, width, x: self.x.range, y: self.y.range };
@@ -103,7 +127,7 @@ impl Chart {
         let corner = self.legend.map_or([left, 8.0 + title], |[x, y]| {
             [left + x * width + 6.0, frame.bottom() - y * PLOT_HEIGHT + 4.0]
         });
-        html! {
+        let svg = html! {
             svg xmlns="http://www.w3.org/2000/svg" role="img" width=(WIDTH) height=(height)
                 viewBox={"0 0 " (WIDTH) " " (height)} font-family=(FONTS) font-size=(TEXT)
                 aria-label={(self.y.label) " by " (self.x.label)} {
@@ -121,6 +145,7 @@ impl Chart {
                 // A nested viewport clips what lies beyond the axes.
                 svg x=(left) y=(top) width=(width) height=(PLOT_HEIGHT)
                     viewBox={(left) " " (top) " " (width) " " (PLOT_HEIGHT)} {
+                    @if let Some(heat) = &self.heat { (heat.draw(&frame)) }
                     @for (index, series) in self.series.iter().enumerate() {
                         (self.draw(index, series, &frame))
                     }
@@ -128,14 +153,16 @@ impl Chart {
                 path d={"M" (left) " " (top) "v" (PLOT_HEIGHT) "h" (width)} fill="none" stroke="black" {}
                 g transform={"translate(" (tidy(corner[0])) " " (tidy(corner[1])) ")"} { (keys) }
             }
-        }
+        };
+        (svg, height)
     }
 
     fn draw(&self, index: usize, series: &Series, frame: &Frame) -> Markup {
         let style = Style::nth(index, self.palette);
         // Series stand a little apart, so that their bars do not hide one another.
-        let count = self.series.len() as f64;
-        let gap = f64::min(5.0, (frame.x(1.0) - frame.x(0.0)) * 0.4 / count);
+        let (count, look) = (self.series.len() as f64, series.look);
+        let room = if look == Look::Means { frame.x(1.0) - frame.x(0.0) } else { 0.0 };
+        let gap = f64::min(5.0, room * 0.4 / count);
         let x = |point: &Point| tidy(frame.x(point.x) + (index as f64 - (count - 1.0) / 2.0) * gap);
         let line = |run: &[Point]| {
             run.iter().map(|it| format!("{},{} ", x(it), frame.y(it.y))).collect::<String>()
@@ -143,8 +170,10 @@ impl Chart {
         html! {
             g stroke=(style.color) fill="none" {
                 @for run in &series.runs {
-                    polyline points=(line(run)) stroke-width="1.8" stroke-dasharray=[style.dashes] {}
-                    @for point in run {
+                    @if look != Look::Points {
+                        polyline points=(line(run)) stroke-width="1.8" stroke-dasharray=[style.dashes] {}
+                    }
+                    @for point in run.iter().filter(|_| look != Look::Line) {
                         @if point.error > 0.0 {
                             @let [low, high] = [-1.0, 1.0].map(|way| frame.y(point.y + way * point.error));
                             path d={"M" (tidy(x(point) - 3.0)) " " (low) "h6m-3 0V" (high) "m-3 0h6"} {}
@@ -171,9 +200,11 @@ impl Chart {
                 @let x = tidy((place / rows) as f64 * pitch);
                 @let y = tidy(((place % rows) as f64 + 0.5) * LINE);
                 @let style = Style::nth(index, self.palette);
-                path d={"M" (x) " " (y) "h" (KEY)} stroke=(style.color) stroke-width="1.8"
-                    stroke-dasharray=[style.dashes] {}
-                (style.marker(x + KEY / 2.0, y))
+                @if series.look != Look::Points {
+                    path d={"M" (x) " " (y) "h" (KEY)} stroke=(style.color) stroke-width="1.8"
+                        stroke-dasharray=[style.dashes] {}
+                }
+                @if series.look != Look::Line { (style.marker(x + KEY / 2.0, y)) }
                 text x=(x + KEY + 6.0) y=(y + 5.0) { (series.label) }
             }
         };
@@ -208,6 +239,23 @@ impl Chart {
         };
         (markup, ticks.iter().map(|tick| height(&tick.1)).fold(0.0, f64::max))
     }
+}
+
+/// Charts one above another, in the format that a file's name calls for.
+pub(crate) fn file(name: &str, panels: &[Chart]) -> Result<Vec<u8>, Error> {
+    let (widest_tick, mut height) =
+        (panels.iter().map(Chart::widest_tick).fold(0.0, f64::max), 0.0);
+    let mut placed = Vec::new();
+    for (panel, own) in panels.iter().map(|panel| panel.sized(widest_tick)) {
+        placed.push(html! { g transform={"translate(0 " (height) ")"} { (panel) } });
+        height += own;
+    }
+    let svg = html! {
+        svg xmlns="http://www.w3.org/2000/svg" width=(WIDTH) height=(height) viewBox={"0 0 " (WIDTH) " " (height)} {
+            @for panel in &placed { (panel) }
+        }
+    };
+    if name.to_lowercase().ends_with(".png") { png(&svg.0) } else { Ok(svg.0.into()) }
 }
 
 /// An estimate, since the reader's fonts are unknown.

@@ -6,7 +6,7 @@ use crate::engine::{Engine, Origin};
 use crate::frame::Rows;
 use crate::output::{Sink, Terminal};
 use crate::script::Limits;
-use crate::{AnovaQuery, ConditionFile, Error, MixedQuery, ReportQuery};
+use crate::{AnovaQuery, ConditionFile, Error, FitQuery, MixedQuery, ReportQuery};
 
 /// A command with its options. One definition gives its flags, its help and its JSON.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -19,6 +19,8 @@ pub enum Question {
     Mixed(MixedQuery),
     /// `dwell report`.
     Report(ReportQuery),
+    /// `dwell fit`.
+    Fit(Box<FitQuery>),
 }
 
 impl Question {
@@ -40,6 +42,9 @@ impl Question {
             Self::Anova(query) => query.run(&mut Engine::new(file, origin, limits, sink)?, path),
             Self::Mixed(query) => query.run(&mut Engine::new(file, origin, limits, sink)?, path),
             Self::Report(query) => query.run(file, origin, path, limits, sink),
+            Self::Fit(query) => {
+                query.run(&mut Engine::new(file, origin, limits.clone(), sink)?, path, &limits)
+            }
         }
     }
 
@@ -51,7 +56,13 @@ impl Question {
 
     /// Whether it calls for a file of this name.
     pub(crate) fn writes(&self, name: &str) -> bool {
-        matches!(self, Self::Report(query) if query.out == name)
+        match self {
+            Self::Report(query) => query.out == name,
+            Self::Fit(query) => {
+                [&query.plot, &query.save].iter().any(|it| it.as_deref() == Some(name))
+            }
+            Self::Anova(_) | Self::Mixed(_) => false,
+        }
     }
 
     pub(crate) fn to_json(&self) -> String {
@@ -63,6 +74,7 @@ impl Question {
             Self::Anova(AnovaQuery { rows, .. })
             | Self::Mixed(MixedQuery { rows, .. })
             | Self::Report(ReportQuery { rows, .. }) => rows,
+            Self::Fit(query) => &query.rows,
         }
     }
 }

@@ -76,6 +76,7 @@ pub(crate) struct Settings {
 }
 
 /// What an analysis may use up, beyond Tcl's own budgets for each row.
+#[derive(Clone)]
 pub(crate) struct Limits {
     /// Set from outside when time is up.
     pub(crate) cut_off: Arc<AtomicBool>,

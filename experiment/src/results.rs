@@ -25,6 +25,7 @@ pub use conduct::{Concern, Conduct};
 pub use dat::protect;
 pub use export::{File, Format, Listed, Role, check_format, export};
 pub use row::{Row, RowError, RowKind};
+pub use table::inert;
 pub use takes::{PlacedTake, place_takes};
 pub use transcript::{Transcript, TranscriptError, read_itm};
 

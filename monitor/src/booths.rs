@@ -106,7 +106,7 @@ fn facts(
         ("Unsent", (booth.unsent > 0).then(|| booth.unsent.to_string())),
         ("Voice", vitals.link()),
     ];
-    let worries = status
+    let mut worries = status
         .alerts
         .iter()
         .filter(|it| it.session.is_some() && it.session == booth.session && is_grave(it.kind));
@@ -123,7 +123,7 @@ fn facts(
             @for (name, value) in &facts { @if let Some(value) = value { div { dt { (name) } dd { (value) } } } }
             @if let Some(meter) = meter { div { dt { "Microphone" } dd { (meter) } } }
         }
-        @if let Some(worry) = worries.last().filter(|_| booth.state != BoothState::Idle) { p.worry { (worry.message) } }
+        @if let Some(worry) = worries.next_back().filter(|_| booth.state != BoothState::Idle) { p.worry { (worry.message) } }
     }
 }
 

@@ -9,6 +9,7 @@ mod booths;
 mod browser;
 #[cfg(all(feature = "station", target_os = "linux"))]
 mod desktop;
+mod fit;
 mod lab;
 mod link;
 mod monitor;

@@ -87,7 +87,7 @@ impl<R> Table<R> {
 }
 
 /// Users' text, with an apostrophe before whatever a spreadsheet would run as a formula.
-fn inert(text: &str) -> String {
+pub fn inert(text: &str) -> String {
     let start = text.trim_start();
     let is_plain = start == "-" || start.parse::<f64>().is_ok_and(f64::is_finite);
     // East Asian editions of Excel take the full-width signs too.

@@ -4,6 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Error, Factor, MAX_FACTORS, Role};
 
+/// Some levels' codes, and the cells that have them with the place of their unit.
+type Combination = (Vec<usize>, Vec<(usize, f64)>);
+
 /// Numbers the combinations of some factors' levels, the last factor changing fastest.
 #[derive(Clone, Debug)]
 pub(super) struct Grid {
@@ -137,9 +140,8 @@ impl Cells {
         Ok(Self { factors, within, between, origin, values, groups, sizes, dropped, noise })
     }
 
-    /// For each combination of some factors' levels, the last factor changing fastest: the levels'
-    /// codes, and the cells that have them with the place of their unit.
-    pub(super) fn by_levels(&self, members: &[usize]) -> Vec<(Vec<usize>, Vec<(usize, f64)>)> {
+    /// Each combination of some factors' levels, the last factor changing fastest.
+    pub(super) fn by_levels(&self, members: &[usize]) -> Vec<Combination> {
         let Self { factors, within, between, .. } = self;
         let margin = Grid::new(factors, members.iter().copied());
         let codes = |place| {

@@ -85,6 +85,11 @@ fn a_cache_or_a_separate_analyzer_changes_no_answer_and_new_data_do() {
     assert_eq!((&later["units"], &later), (&3.into(), &anova(&["R"])));
     lab.dwell(&["mixed", "--study", "s", "--simulated", "rt ~ cond"])
         .fails_saying("needs a random effect");
+    let fit = ["fit", "--model", "rt ~ normal()", "--by", "condition"];
+    let tidy = lab.dwell(&fit).args(["--study", "s", "--simulated"]).succeeds();
+    assert_eq!((tidy.lines().count(), &tidy), (5, &lab.dwell(&fit).arg("R").succeeds()));
+    lab.dwell(&fit[..3]).args(["--study", "s", "--simulated", "--plot", "fit.svg"]).succeeds();
+    assert!(lab.read("fit.svg").contains("density"));
     drop(helper);
     assert_eq!(live(), later);
     lab.dwell(&["report", "--study", "s", "--simulated"]).succeeds();

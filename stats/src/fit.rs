@@ -1,0 +1,71 @@
+//! Fitting curves and distributions.
+//!
+//! A formula is compiled once into a graph of arithmetic, from which exact derivatives are built. A
+//! named model is only a function in it, and so is a distribution of errors. A [`Problem`] is such
+//! a graph with its data; all else is a method of that.
+
+mod curve;
+mod external;
+mod graph;
+mod intervals;
+mod least_squares;
+mod likelihood;
+mod linear;
+mod mcmc;
+mod model;
+mod nested;
+mod parallel;
+mod prior;
+mod problem;
+mod solve;
+mod starts;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+pub use curve::Curve;
+pub use external::External;
+pub use intervals::Spread;
+pub use linear::LinearFit;
+pub use mcmc::Posterior;
+pub use model::{Definition, component_counts, definitions};
+pub use nested::Evidence;
+pub use parallel::in_parallel;
+pub use prior::Prior;
+pub use problem::{Parameter, Problem, Setup, Weighting};
+pub use solve::{Fit, Method, Verdict};
+
+use crate::ColumnError;
+
+/// Why there is no result. A fit that merely went badly has a [`Verdict`] instead.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The formula, an option or a user's program is at fault.
+    #[error("{0}")]
+    Model(String),
+    /// This row, counted from 0, does not suit the model.
+    #[error("{0}")]
+    Row(String, usize),
+    /// A column cannot be computed.
+    #[error(transparent)]
+    Column(#[from] ColumnError),
+    /// The caller said to stop.
+    #[error("the fit was stopped")]
+    Stopped,
+}
+
+fn invalid<T>(cause: impl Into<String>) -> Result<T, Error> {
+    Err(Error::Model(cause.into()))
+}
+
+/// Lets another thread follow the work and stop it. Clones share it.
+#[derive(Clone, Debug, Default)]
+pub struct Watch {
+    /// Set it to stop.
+    pub stop: Arc<AtomicBool>,
+    /// About how often a model has been evaluated.
+    pub evaluations: Arc<AtomicU64>,
+}
