@@ -16,8 +16,10 @@ mod invite;
 mod join;
 mod members;
 mod monitor;
+mod new;
 mod plan;
 mod pool;
+mod power;
 mod push;
 mod record;
 mod revoke;
@@ -51,6 +53,8 @@ struct Cli {
 enum Command {
     /// See a whole lab at work on a built-in study
     Demo(demo::Args),
+    /// Make a small study that runs as it is
+    New(new::Args),
     /// List every error and warning in a study
     Check(check::Args),
     /// Print one subject's trials in order
@@ -61,6 +65,8 @@ enum Command {
     Record(record::Args),
     /// Have bots run a study and write their results
     Simulate(simulate::Args),
+    /// Estimate a study's power for several numbers of subjects
+    Power(power::Args),
     /// Run the lab's coordinator
     Coordinator(coordinator::Args),
     /// Print a ticket for a new member of the lab
@@ -125,6 +131,8 @@ fn main() -> ExitCode {
     ));
     let outcome = match cli.command {
         Command::Demo(args) => demo::run(args),
+        Command::New(args) => new::run(args),
+        Command::Power(args) => power::run(args),
         Command::Check(args) => check::run(args),
         Command::Plan(args) => plan::run(args),
         Command::Run(args) => run::run(args),

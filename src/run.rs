@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 use dwell_experiment::event::Ending;
+use dwell_experiment::fiat::Control;
 use dwell_experiment::{Design, Plan, Side, Study, Subject};
 use dwell_station::{Bot, Job, Mode, Presenter, Remote};
 
@@ -53,7 +54,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         return choose_and_run(args);
     };
     let study = Study::read(&folder)?;
-    ensure!(folder.is_dir(), "a .fiat file is run with `dwell record`");
+    ensure!(Control::of(&study).is_none(), "a .fiat file is run with `dwell record`");
     if args.check {
         return check::report(&study, &dwell_station::check(&study));
     }

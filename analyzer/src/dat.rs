@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
 use dwell_experiment::Encoding;
-use dwell_experiment::results::{Row, RowKind, SessionRecord};
+use dwell_experiment::results::{ItemColumns, Row, RowKind, SessionRecord};
 
 use crate::conditions::Conditions;
 use crate::output::{Detail, Output};
@@ -20,6 +21,7 @@ pub(crate) struct DatFiles {
     files: Vec<DatFile>,
     /// For whatever is derived from them.
     pub(crate) encoding: Encoding,
+    pub(crate) columns: ItemColumns,
 }
 
 pub(crate) struct DatFile {
@@ -59,7 +61,7 @@ impl DatFiles {
             )),
             _ => {}
         }
-        Ok(Self { files, encoding })
+        Ok(Self { columns: item_columns(&files, out), files, encoding })
     }
 
     /// The files that exporting these sessions would give.
@@ -83,7 +85,11 @@ impl DatFiles {
         };
         let mut files: Vec<_> = sessions.iter().map(file).collect();
         files.sort_by(|a, b| order::natural(&a.name, &b.name));
-        Self { files, encoding: declared.unwrap_or(Encoding::UTF8) }
+        Self {
+            files,
+            encoding: declared.unwrap_or(Encoding::UTF8),
+            columns: ItemColumns::of(sessions),
+        }
     }
 
     /// Passes each line through the condition file's `filterDataLine`, if it has one.
@@ -182,6 +188,25 @@ impl DatFiles {
         }
         Ok(())
     }
+}
+
+/// Those in the `N.csv` beside each `N.dat`. A file whose header ends as usual has none.
+fn item_columns(files: &[DatFile], out: &mut Output) -> ItemColumns {
+    let mut columns = ItemColumns::default();
+    for file in files {
+        let path = Path::new(&file.name).with_extension("csv").to_string_lossy().into_owned();
+        let header = File::open(&path)
+            .ok()
+            .and_then(|file| BufReader::new(file.take(1 << 16)).lines().next()?.ok());
+        if header.is_some_and(|header| {
+            header.contains("is_excluded") && !header.ends_with("is_excluded")
+        }) && let Err(cause) =
+            read(&path).and_then(|bytes| columns.add_csv(&path, &bytes).map_err(Error::File))
+        {
+            out.warn(format_args!("the items' further columns are not read: {cause}"));
+        }
+    }
+    columns
 }
 
 /// The bytes of one of the user's files.

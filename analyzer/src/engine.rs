@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use dwell_experiment::results::SessionRecord;
+use dwell_experiment::results::{ItemColumns, SessionRecord};
 use dwell_proto::Pool;
 
 use crate::collect::collect;
@@ -61,6 +61,8 @@ pub(crate) struct Engine<'a> {
     mode: Mode,
     /// Those of [`Kind::ALL`] that have been collected or read.
     tables: [Option<Table>; 2],
+    /// Those that came with the tables.
+    pub(crate) columns: ItemColumns,
     pub(crate) out: Output<'a>,
 }
 
@@ -80,7 +82,16 @@ impl<'a> Engine<'a> {
         script.flush(&mut out)?;
         let settings = settings?;
         out.verbosity = settings.verbosity;
-        Ok(Self { file, origin, script, settings, mode: Mode::Averages, tables: [None, None], out })
+        Ok(Self {
+            file,
+            origin,
+            script,
+            settings,
+            mode: Mode::Averages,
+            tables: [None, None],
+            columns: ItemColumns::default(),
+            out,
+        })
     }
 
     fn step(&mut self, step: &Step) -> Result<(), Error> {
@@ -104,6 +115,9 @@ impl<'a> Engine<'a> {
                     let name = self.file.table(kind) + ".gz";
                     let bytes = table.pack().map_err(|cause| Error::io("write", &name, cause))?;
                     self.out.sink.write(Some(&name), &bytes)?;
+                }
+                if !self.columns.names().is_empty() {
+                    self.out.sink.write(Some(&self.file.columns()), &self.columns.to_csv())?;
                 }
             }
             Step::Query { kind, root } => {
@@ -131,6 +145,7 @@ impl<'a> Engine<'a> {
     }
 
     pub(crate) fn collect(&mut self, files: &DatFiles) -> Result<(), Error> {
+        self.columns.clone_from(&files.columns);
         let texts = collect(files, &self.settings, &mut self.out)?;
         for (kind, text) in Kind::ALL.into_iter().zip([texts.readings, texts.questions]) {
             let name = match self.origin {
@@ -153,10 +168,16 @@ impl<'a> Engine<'a> {
         }
         let table = match &mut self.tables[kind as usize] {
             Some(table) => table,
-            unread => unread.insert(read_table(self.file, kind, &self.settings, &mut self.out)?),
+            unread => {
+                let beside = self.file.columns();
+                if Path::new(&beside).exists() {
+                    self.columns.add_csv(&beside, &dat::read(&beside)?).map_err(Error::File)?;
+                }
+                unread.insert(read_table(self.file, kind, &self.settings, &mut self.out)?)
+            }
         };
-        let Self { settings, script, out, .. } = self;
-        Ok(Query { kind, table, root, settings, script, out })
+        let Self { settings, script, columns, out, .. } = self;
+        Ok(Query { kind, table, columns, root, settings, script, out })
     }
 }
 

@@ -12,8 +12,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use dwell_stats::Variables;
-use dwell_stats::fit::{self, Watch, in_parallel};
+use dwell_stats::fit::{self, Watch};
+use dwell_stats::{Variables, in_parallel};
 use serde_json::json;
 
 use crate::constants::Constants;

@@ -5,7 +5,9 @@ mod averages;
 mod report;
 
 use std::fmt::Display;
+use std::sync::Arc;
 
+use dwell_experiment::results::ItemColumns;
 use dwell_tcl::Interp;
 
 use crate::codes::Codes;
@@ -27,6 +29,7 @@ pub(crate) const EXTENSIONS: [&str; 5] = ["avg", "dat", "anv", "anova", "pwa"];
 pub(crate) struct Query<'a, 'sink> {
     pub(crate) kind: Kind,
     pub(crate) table: &'a Table,
+    pub(crate) columns: &'a ItemColumns,
     /// The name of the result's file, without its extension.
     pub(crate) root: &'a str,
     pub(crate) settings: &'a Settings,
@@ -83,7 +86,8 @@ impl Query<'_, '_> {
         source: &str,
         compile: fn(&str, &[&str], &Interp) -> dwell_tcl::Result<T>,
     ) -> Result<T, Fault> {
-        compile(source, self.kind.variables(), &self.script.interp).map_err(Fault::of(flag))
+        compile(source, &variables(self.kind, self.columns), &self.script.interp)
+            .map_err(Fault::of(flag))
     }
 
     fn independents(&self) -> Result<Formula, Fault> {
@@ -118,7 +122,8 @@ impl Query<'_, '_> {
         &mut self,
         mut visit: impl FnMut(&mut Scope, &str, bool) -> Result<usize, Fault>,
     ) -> Result<Tally, Error> {
-        let Self { kind, table, settings, .. } = *self;
+        let Self { kind, table, columns: own, settings, .. } = *self;
+        let variables = variables(kind, own);
         let filter = self.compile("-f", &settings.filter, Formula::expression)?;
         let (mut used, mut filtered, mut undefined, mut held) = (0, 0, 0, 0);
         let (mut padded, is_open) = (None, settings.filter == "1");
@@ -159,8 +164,17 @@ impl Query<'_, '_> {
                 fields[table::ANSWER] = &answer;
             }
 
+            let (cells, extended): (Arc<[String]>, Vec<_>);
+            let mut fields = &fields[..=kind.columns()];
+            if !own.names().is_empty() {
+                cells = own.values([fields[3], fields[0], fields[2], fields[1]]);
+                let cells = cells.iter().map(String::as_str).chain(std::iter::repeat(""));
+                extended = fields.iter().copied().chain(cells).take(variables.len()).collect();
+                fields = &extended;
+            }
+
             let blame = |Fault(cause)| Error::line(&table.name, index, cause);
-            let mut scope = Scope::new(kind.variables(), &fields, &mut self.script.interp);
+            let mut scope = Scope::new(&variables, fields, &mut self.script.interp);
             let passes = is_open || scope.holds(&filter).map_err(Fault::of("-f")).map_err(blame)?;
             held = visit(&mut scope, line, passes).map_err(blame)?;
             *(if passes { &mut used } else { &mut filtered }) += 1;
@@ -189,6 +203,11 @@ impl Query<'_, '_> {
         let name = format!("{}.{extension}", self.root);
         self.out.sink.write(Some(&name), &table::encode(text, self.table.encoding()))
     }
+}
+
+/// A row's own, and then its item's further columns.
+fn variables(kind: Kind, columns: &ItemColumns) -> Vec<&str> {
+    kind.variables().iter().copied().chain(columns.names().iter().map(String::as_str)).collect()
 }
 
 /// Warns that a Tcl command was handed a number with leading zeros.

@@ -109,7 +109,9 @@ fn asks_for(name: &str, conditions: &ConditionFile, flags: &Flags) -> bool {
     flags.steps.iter().any(|step| match step {
         Step::Query { root, .. } => stem == root && query::EXTENSIONS.contains(&extension),
         Step::Collect { .. } => {
-            extension == "gz" && Kind::ALL.into_iter().any(|kind| stem == conditions.table(kind))
+            name == conditions.columns()
+                || extension == "gz"
+                    && Kind::ALL.into_iter().any(|kind| stem == conditions.table(kind))
         }
         _ => false,
     })

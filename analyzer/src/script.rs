@@ -60,6 +60,11 @@ impl ConditionFile {
     pub(crate) fn table(&self, kind: table::Kind) -> String {
         Path::new(&self.name).with_extension(kind.extension()).to_string_lossy().into_owned()
     }
+
+    /// The path at which the items' further columns are kept with the tables.
+    pub(crate) fn columns(&self) -> String {
+        Path::new(&self.name).with_extension("columns.csv").to_string_lossy().into_owned()
+    }
 }
 
 /// What the condition file decided. Flags change the filter and the lists of fields later.

@@ -117,6 +117,13 @@ pub enum EventKind {
     },
     /// A text was read aloud for the recorder.
     Reading(Reading),
+    /// The further columns of an item's row, logged at the start for each item that may be shown.
+    ItemColumns {
+        /// Which item it is.
+        code: TrialCode,
+        /// Each column's name and value.
+        cells: Vec<(String, String)>,
+    },
     /// The last event of this part of the session.
     Ended(Ending),
 }
@@ -204,11 +211,11 @@ pub struct Response {
     pub word: String,
     /// The block's or question's tag.
     pub tag: String,
-    /// The answer given. A block has one only in stop-making-sense reading: `1` or `0`.
+    /// The answer given. A block has one if it was judged or chosen.
     pub answer: String,
     /// `None` where nothing is right or wrong.
     pub correct: Option<bool>,
-    /// A multiple-choice question's choices, in the order shown.
+    /// The choices, in the order shown.
     pub choices: Vec<String>,
     /// When the screen was swapped in.
     pub onset: Micros,
@@ -261,8 +268,10 @@ impl Flags {
 
     /// The link to the speaker was down for part of the trial.
     pub const PARTNER_LOST: Self = Self(1 << 8);
+    /// The deadline came before any answer.
+    pub const TIMED_OUT: Self = Self(1 << 9);
 
-    const NAMES: [(Self, &str); 9] = [
+    const NAMES: [(Self, &str); 10] = [
         (Self::SKIPPED, "skipped"),
         (Self::TOO_FAST, "too_fast"),
         (Self::DURING_DRAW, "during_draw"),
@@ -272,7 +281,13 @@ impl Flags {
         (Self::INTERRUPTED, "interrupted"),
         (Self::REPEATED, "repeated"),
         (Self::PARTNER_LOST, "partner_lost"),
+        (Self::TIMED_OUT, "timed_out"),
     ];
+
+    /// Whether there is neither an answer nor a time.
+    pub const fn is_unanswered(self) -> bool {
+        self.contains(Self::SKIPPED) || self.contains(Self::TIMED_OUT)
+    }
 
     /// Whether all of `flags` are set.
     pub const fn contains(self, flags: Self) -> bool {

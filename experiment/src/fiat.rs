@@ -12,6 +12,6 @@ mod tests;
 mod write;
 
 pub use control::{Control, Label, Passage, Stimulus};
-pub(crate) use control::{files_of, is_control_file};
+pub(crate) use control::{files_of, is_control_file, lone_control_file};
 pub use log::{Placement, date_code, log, utc_offset};
 pub use read::{Cells, Row, Table};

@@ -2,6 +2,7 @@
 
 mod question;
 mod sentence;
+pub(crate) mod table;
 
 use dwell_tcl::{Interp, Location, list};
 
@@ -9,6 +10,7 @@ use crate::{Diagnostic, Diagnostics, Severity, TrialCode, prefs};
 
 pub use question::{Question, QuestionKind};
 pub use sentence::{Block, Fault, Sentence};
+pub use table::Cells;
 
 /// The longest line, in bytes. A page of prose on one line is a tenth of it.
 const MAX_LINE: usize = 50_000;
@@ -114,6 +116,8 @@ pub struct Item {
     pub sentence: Vec<Line>,
     /// Its questions as written. Each is known to parse.
     pub questions: Vec<Line>,
+    /// The further columns of its row, if it came from a table.
+    pub cells: Cells,
 }
 
 impl Item {
@@ -149,7 +153,7 @@ impl Item {
             let message = "a colon in a name makes the .itm file ambiguous; use another character";
             findings.push(header.finding(Severity::Warning, message));
         }
-        Some(Self { code, place: header.place.clone(), sentence, questions })
+        Some(Self { code, place: header.place.clone(), sentence, questions, cells: Cells::new() })
     }
 }
 

@@ -1,5 +1,7 @@
 //! Linger's interleaving of experiments, draw for draw, so that a seed gives the same order.
 
+pub(crate) mod constraints;
+
 use std::collections::VecDeque;
 
 /// The source of chance. Scripts can replace either operation, so both can fail.

@@ -44,6 +44,15 @@ pub trait Setting: Sized {
     fn read(value: &Value) -> Option<Self>;
 }
 
+/// A corner of the screen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Corner {
+    /// Or else on the left.
+    pub is_right: bool,
+    /// Or else at the top.
+    pub is_low: bool,
+}
+
 macro_rules! settings {
     ($($type:ty, $expected:literal, $read:expr;)*) => {$(
         impl Setting for $type {
@@ -72,6 +81,10 @@ settings! {
         // A longer mark never equals a character, which is how Linger's users switch one off.
         let mut chars = value.as_str().chars();
         Some(chars.next().filter(|_| chars.next().is_none()))
+    };
+    Corner, "nw, ne, sw or se", |value| {
+        let place = ["nw", "ne", "sw", "se"].iter().position(|it| *it == value.as_str())?;
+        Some(Corner { is_right: place % 2 == 1, is_low: place >= 2 })
     };
     Option<usize>, "a whole number or empty", optional;
     Option<f32>, "a number or empty", optional;
@@ -137,8 +150,11 @@ table! {
     EXPERIMENT: String, "Experiment", "selfPacedReading", "The paradigm: a command that runs a list of trials. The same name with `Item` runs one";
     RANDOM_ORDER: bool, "RandomOrder", "1", "Shuffle and interleave the trials; 0 keeps the file's order";
     BREAK_INTERVAL: usize, "BreakInterval", "0", "Trials between breaks; 0 for none";
+    MAX_CONDITION_RUN: usize, "MaxConditionRun", "0", "The most items of one condition in a row, not counting fillers; 0 for any number";
+    MIN_FILLERS: usize, "MinFillers", "0", "The least number of fillers between two items";
     FILLER_EXP: String, "FillerExp", "filler", "The experiment name of fillers";
     PRACTICE_EXP: String, "PracticeExp", "practice", "The experiment name of practice items";
+    PRACTICE_OVER: String, "PracticeOver", "That was the practice. Now the study begins.", "Shown after the practice items that follow `introduction.md`; empty for nothing";
     VERBOSITY: usize, "Verbosity", "0", "1 prints the items as they load, 2 each trial as it runs";
     DEBUG: bool, "Debug", "0", "Print what scripts pass to `debug`";
 
@@ -181,6 +197,8 @@ table! {
     CROSS_SIZE: f32, "CrossSize", "10", "The length of an arm of the fixation cross";
     CROSS_UP_SHIFT: f32, "CrossUpShift", "0", "Pixels by which the cross is raised";
     CROSS_LEFT_SHIFT: f32, "CrossLeftShift", "0", "Pixels by which the cross is moved left";
+    PHOTODIODE_SIZE: f32, "PhotodiodeSize", "0", "The side, in pixels, of a patch that flips between black and white at each onset; 0 for none";
+    PHOTODIODE_CORNER: Corner, "PhotodiodeCorner", "nw", "Where that patch is";
 
     SHOW_WORDS: bool, "ShowWords", "1", "Show the blocks; with 0 a cross stands in their place";
     MASK_JOINS: bool, "MaskJoins", "0", "Draw dashes for the spaces within blocks";
@@ -225,6 +243,22 @@ table! {
     RATING_MESSAGE: String, "RatingMessage", "How difficult was it to understand that sentence?", "The prompt for a rating";
     RATING_EASY: String, "RatingEasy", "Very Easy", "The label at the low end of the scale";
     RATING_HARD: String, "RatingHard", "Very Hard", "The label at the high end of the scale";
+
+    MAZE_LEFT_KEY: String, "MazeLeftKey", "f", "Chooses the word on the left in the maze";
+    MAZE_RIGHT_KEY: String, "MazeRightKey", "j", "Chooses the word on the right";
+    MAZE_RETRY: bool, "MazeRetry", "0", "After a wrong choice, wait for the right one; with 0 the sentence ends";
+    MAZE_RETRY_MESSAGE: String, "MazeRetryMessage", "Not that one. Choose the other.", "Shown while it waits";
+    ACCEPTABILITY_MESSAGE: String, "AcceptabilityMessage", "How acceptable is this sentence?", "The prompt in `acceptabilityRating`";
+    ACCEPTABILITY_LOW: String, "AcceptabilityLow", "Unacceptable", "The label at the low end of its scale";
+    ACCEPTABILITY_HIGH: String, "AcceptabilityHigh", "Acceptable", "The label at the high end of its scale";
+    SPEEDED_MESSAGE: String, "SpeededMessage", "Acceptable?", "The prompt in `speededAcceptability`";
+    SPEEDED_DEADLINE: Micros, "SpeededDeadline", "2000", "The time to answer it; 0 for no limit";
+    LEXICAL_DEADLINE: Micros, "LexicalDeadline", "0", "The time to answer in `lexicalDecision`; 0 for no limit";
+    TOO_SLOW: String, "TooSlow", "Too slow.", "Feedback on a missed deadline; empty for none";
+    FORWARD_MASK_FRAMES: usize, "ForwardMaskFrames", "30", "Frames of mask before a prime";
+    PRIME_FRAMES: usize, "PrimeFrames", "3", "Frames of the prime";
+    BACKWARD_MASK_FRAMES: usize, "BackwardMaskFrames", "0", "Frames of mask after it";
+    PRIME_MASK: String, "PrimeMask", "#", "A mask has this for each letter of the prime or the target, whichever is longer";
 
     PLAY_WORDS: bool, "PlayWords", "0", "Play a sound for each block";
     AUDIO_DIR: String, "AudioDir", "Audio", "The folder of the blocks' sounds";

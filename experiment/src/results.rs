@@ -3,6 +3,7 @@
 mod conduct;
 mod dat;
 mod export;
+mod item_columns;
 mod links;
 mod parquet;
 mod responses;
@@ -24,6 +25,7 @@ use crate::{Encoding, Plan, Side, Subject};
 pub use conduct::{Concern, Conduct};
 pub use dat::protect;
 pub use export::{File, Format, Listed, Role, check_format, export};
+pub use item_columns::ItemColumns;
 pub use row::{Row, RowError, RowKind};
 pub use table::inert;
 pub use takes::{PlacedTake, place_takes};

@@ -5,6 +5,7 @@
 
 mod catalog;
 mod files;
+mod screens;
 mod selection;
 mod utilities;
 
@@ -13,12 +14,13 @@ use std::rc::Rc;
 
 use dwell_tcl::{Error, Interp, Result, Value};
 
-use crate::items::{Item, Line};
+use crate::items::{Cells, Item, Line};
 use crate::study::LAB_DEFAULTS;
 use crate::{Diagnostic, Diagnostics, Encoding, Severity, Study, Subject, TrialCode, prefs};
 
 pub use catalog::raise;
 pub use files::source;
+pub use selection::check_constraints;
 
 /// A helper written in Rust. Its arguments do not include its name.
 pub type Helper = fn(&mut Interp, &[Value]) -> Result<Value>;
@@ -34,6 +36,10 @@ pub const BOOTH_COMMANDS: &str = "
     centerAutoPacedReading centerAutoPacedReadingItem centerAutoPacedPresentSentence
     stopMakingSenseReading stopMakingSenseReadingItem stopMakingSenseReadingPresentSentence
     stopMakingSense stopMakingSenseItem blockReading blockReadingItem blockPresentText
+    cumulativeReading cumulativeReadingItem cumulativePresentSentence maze mazeItem mazePresentSentence
+    acceptabilityRating acceptabilityRatingItem acceptabilityPresentSentence
+    speededAcceptability speededAcceptabilityItem speededPresentSentence
+    lexicalDecision lexicalDecisionItem lexicalDecisionPresentWord
     askQuestions chooseQuestions presentQuestion presentMultiChoice presentFillInBlank
     orderMultiAnswers getRating giveFeedback percentCorrect getData
     drawWord maskWord showWord hideWord showWindow hideWindow show hide delete fontWidth
@@ -54,6 +60,8 @@ pub struct Loaded {
     by_code: HashMap<String, usize>,
     /// The lines that `parseItem` is being given, with their places.
     pending: Option<Vec<Line>>,
+    /// The further columns of the row that those lines came from.
+    pending_cells: Cells,
     encoding: Encoding,
     is_paired: bool,
     /// Everything worth telling the study's author so far.
@@ -124,6 +132,7 @@ pub fn interp(study: &Study, subject: Subject, seed: u32) -> Interp {
         items: Vec::new(),
         by_code: HashMap::new(),
         pending: None,
+        pending_cells: Cells::new(),
         encoding: Encoding::UTF8,
         is_paired: false,
         findings: Diagnostics::default(),

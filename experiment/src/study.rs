@@ -75,13 +75,14 @@ impl Study {
     /// Reads a folder, leaving out `Results` and hidden files. The study is named after it.
     ///
     /// The settings of a `linger.tcl` two folders up, or in `$LINGER_HOME`, come along.
-    /// A `.fiat` file may stand in for the folder.
+    /// A `.fiat` file may stand in for the folder, or be in it in place of items.
     pub fn read(folder: &Path) -> Result<Self, StudyError> {
         Self::read_with_texts(folder, None)
     }
 
     /// Like [`Self::read`], but a `.fiat` file's texts are looked for in `text_root` first.
     pub fn read_with_texts(path: &Path, text_root: Option<&Path>) -> Result<Self, StudyError> {
+        let path = &fiat::lone_control_file(path).unwrap_or_else(|| path.to_owned());
         if !fiat::is_control_file(path) {
             return Self::read_folder(path);
         }

@@ -62,6 +62,10 @@ pub fn encode_event(event: Event) -> Vec<u8> {
             Kind::RecorderBegan(v1::RecorderBegan { group, utc_offset })
         }
         EventKind::Reading(reading) => Kind::Reading(reading.into()),
+        EventKind::ItemColumns { code, cells } => {
+            let cells = cells.into_iter().map(|(name, value)| v1::reading::Cell { name, value });
+            Kind::ItemColumns(v1::ItemColumns { code: Some(code.into()), cells: cells.collect() })
+        }
         // A kind that has no twin yet is at least kept as text.
         other => Kind::Notice(format!("{other:?}")),
     };
@@ -99,6 +103,10 @@ pub fn decode_event(bytes: &[u8]) -> Result<Option<Event>, Malformed> {
             Some(EventKind::RecorderBegan { group, utc_offset })
         }
         Some(Kind::Reading(reading)) => Some(EventKind::Reading(reading.into())),
+        Some(Kind::ItemColumns(v1::ItemColumns { code, cells })) => {
+            let cells = cells.into_iter().map(|cell| (cell.name, cell.value)).collect();
+            Some(EventKind::ItemColumns { code: required(code, "trial")?, cells })
+        }
         Some(Kind::Ended(ending)) => Some(EventKind::Ended(ending.into())),
     };
     Ok(kind.map(|kind| Event { at: Micros(wire.at), kind }))

@@ -151,8 +151,14 @@ pub(crate) enum Cue<'a> {
     Start(&'a str),
     /// Any key, once this text has been read.
     Message(&'a str),
-    /// A key, once a block has been read.
-    Block { key: &'a str, code: Option<&'a TrialCode>, text: &'a str, tag: &'a str },
+    /// A key, once a block has been read. A `slip` is a key that would be wrong.
+    Block {
+        key: &'a str,
+        slip: Option<&'a str>,
+        code: Option<&'a TrialCode>,
+        text: &'a str,
+        tag: &'a str,
+    },
     /// One of the keys that answer a question.
     Answer { right: &'a [String], wrong: &'a [String] },
     /// Some text, then Return.

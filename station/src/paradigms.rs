@@ -1,16 +1,21 @@
 //! The built-in paradigms. Each is one file, and one line of `ALL`.
 
+mod acceptability;
 mod auditory_prime;
 mod auto_paced;
 mod block_reading;
 mod centered_auto_paced;
 mod centered_self_paced;
 mod centering;
+mod cumulative;
+mod lexical_decision;
 mod listen_and_answer;
 mod lockstep;
+mod maze;
 mod pacing;
 mod self_paced;
 mod speak_and_listen;
+mod speeded;
 mod stop_making_sense;
 
 use dwell_experiment::script::{Helper, Loaded, arguments};
@@ -22,14 +27,19 @@ use crate::session::Host;
 pub(crate) use lockstep::{Pair, leave};
 
 const ALL: &[Paradigm] = &[
+    acceptability::PARADIGM,
     auditory_prime::PARADIGM,
     auto_paced::PARADIGM,
     block_reading::PARADIGM,
     centered_auto_paced::PARADIGM,
     centered_self_paced::PARADIGM,
+    cumulative::PARADIGM,
+    lexical_decision::PARADIGM,
     listen_and_answer::PARADIGM,
+    maze::PARADIGM,
     self_paced::PARADIGM,
     speak_and_listen::PARADIGM,
+    speeded::PARADIGM,
     stop_making_sense::PARADIGM,
 ];
 
@@ -87,5 +97,21 @@ impl Paradigm {
         };
         let Some(font) = self.question_font else { return Ok(().into()) };
         interp.call("askQuestions", &[code.clone(), font.into(), "center".into()])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use dwell_experiment::script::BOOTH_COMMANDS;
+
+    #[test]
+    fn preferences_can_wrap_each_paradigm_while_a_plan_is_made() {
+        for paradigm in super::ALL {
+            let runners =
+                paradigm.names.iter().flat_map(|name| [name.to_string(), format!("{name}Item")]);
+            for name in runners.chain(paradigm.helpers.iter().map(|helper| helper.0.to_owned())) {
+                assert!(BOOTH_COMMANDS.split_whitespace().any(|it| it == name), "{name}");
+            }
+        }
     }
 }

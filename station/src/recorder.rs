@@ -151,7 +151,7 @@ fn read_aloud(desk: &mut Desk, index: u32, attempt: u32, stimulus: &Stimulus) ->
     let take = desk.audio.start_take(starting, order).map_err(failed)?;
     let started = starting..desk.now();
     let shown = desk.now()..desk.show(page)?;
-    let cue = Cue::Block { key: "q", code: None, text: &stimulus.text.text, tag: "" };
+    let cue = Cue::Block { key: "q", slip: None, code: None, text: &stimulus.text.text, tag: "" };
     let verdict = desk.wait(&cue, |act| match act {
         Act::Press(key) => key.best_of(&VERDICTS.map(|it| it.0)).map(|index| VERDICTS[index].1),
         Act::Click(_) => None,

@@ -5,10 +5,12 @@ mod log;
 mod sound;
 mod state;
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 
 use dwell_experiment::event::{Ending, EventKind, PRACTICE_NOTICE, Setup, Stage};
 use dwell_experiment::fiat::Control;
+use dwell_experiment::items::Item;
 use dwell_experiment::script::{self, Loaded};
 use dwell_experiment::{Diagnostic, Severity, TrialCode, prefs};
 use dwell_tcl::{Error, Interp, Result, Value};
@@ -130,8 +132,21 @@ pub(crate) fn begin(interp: &mut Interp, job: &Job) -> Result<Vec<TrialCode>> {
         timing_source: screen.timing_source.to_owned(),
         encoding,
     }));
+    log_item_columns(interp, &job.plan.trials)?;
     interp.set_global("ResultFile", if job.mode.testing { "" } else { log::CHANNEL })?;
     Ok(own_order)
+}
+
+/// They come first, so that a session's result files have the same columns from its first trial on.
+fn log_item_columns(interp: &mut Interp, plan: &[TrialCode]) -> Result<()> {
+    let (practice, log) = (prefs::PRACTICE_EXP.get(interp)?, interp.session().log.clone());
+    let planned: BTreeSet<_> = plan.iter().collect();
+    for Item { code, cells, .. } in Loaded::of(interp).items() {
+        if !cells.is_empty() && (code.experiment == practice || planned.contains(code)) {
+            log.record(EventKind::ItemColumns { code: code.clone(), cells: cells.clone() });
+        }
+    }
+    Ok(())
 }
 
 pub(crate) fn codes<'a>(trials: impl IntoIterator<Item = &'a TrialCode>) -> Value {

@@ -6,6 +6,7 @@ mod flow;
 mod habits;
 pub(crate) mod heap;
 mod layout;
+mod paradigms;
 mod participant;
 mod questions;
 mod recorder;

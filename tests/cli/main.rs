@@ -21,6 +21,7 @@ mod recovery;
 mod sessions;
 #[cfg(all(feature = "station", target_os = "linux"))]
 mod sound;
+mod starters;
 mod studies;
 mod support;
 #[cfg(all(feature = "station", target_os = "linux"))]

@@ -42,11 +42,11 @@ impl Rows {
         kind: Kind,
     ) -> Result<Frame, Error> {
         let source = if let Origin::Log { study, .. } = engine.origin { study } else { folder };
-        let mut builder = Builder::new(kind);
+        let mut builder = Builder::new(kind, engine.columns.names());
         let mut trial = Trial::default();
         let is_summed = self.sum && kind == Kind::Readings;
         let mut tally = engine.query(kind, "-")?.sift(|scope, _, passes| {
-            let fields = &scope.fields[..=kind.columns()];
+            let fields = scope.fields;
             match (is_summed, passes) {
                 (true, _) => trial.add(fields, passes, &mut builder)?,
                 (false, true) => builder.push(fields),
@@ -58,7 +58,8 @@ impl Rows {
         source.clone_into(&mut tally.source);
         let tally = tally.less(trial.broken, "in regions of which the filter took other words");
 
-        let Builder { mut columns, mut factors, .. } = builder;
+        let Builder { mut columns, mut factors, anov, .. } = builder;
+        let mut own = columns.split_off(anov + 1);
         if is_summed {
             SCORES.iter().rev().for_each(|&place| _ = columns.remove(place));
         }
@@ -68,6 +69,9 @@ impl Rows {
         };
         factors.iter_mut().zip(names).for_each(|(column, name)| column.name = name);
         columns.append(&mut factors);
+        own.retain(|own| columns.iter().all(|it| !it.name.eq_ignore_ascii_case(&own.name)));
+        // The factors are known by coming last.
+        columns.splice(..0, own);
         Ok(Frame { columns, lines: Vec::new(), tally })
     }
 }
@@ -75,19 +79,25 @@ impl Rows {
 struct Builder {
     columns: Vec<Column>,
     factors: Vec<Column>,
+    /// The place of `ANOV`, which the items' further columns follow.
+    anov: usize,
     rows: usize,
 }
 
 impl Builder {
-    fn new(kind: Kind) -> Self {
-        let columns = kind.variables().iter().map(|name| Column::named(name)).collect();
-        Self { columns, factors: Vec::new(), rows: 0 }
+    fn new(kind: Kind, own: &[String]) -> Self {
+        let names = kind.variables().iter().copied().chain(own.iter().map(String::as_str));
+        Self {
+            columns: names.map(Column::named).collect(),
+            factors: Vec::new(),
+            anov: kind.columns(),
+            rows: 0,
+        }
     }
 
-    /// The last field is `ANOV`.
     fn push(&mut self, fields: &[&str]) {
         self.columns.iter_mut().zip(fields).for_each(|(column, field)| column.push(field));
-        let mut levels = fields[fields.len() - 1].split_whitespace();
+        let mut levels = fields[self.anov].split_whitespace();
         while self.factors.len() < levels.clone().take(16).count() {
             let mut factor = Column::named(&format!("FACTOR{}", self.factors.len() + 1));
             (0..self.rows).for_each(|_| factor.push(""));

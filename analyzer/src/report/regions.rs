@@ -133,6 +133,7 @@ impl Study<'_> {
             ("Accuracy", "QCRC", "![sm $QTAG %*]", &marked),
             ("Answer time (ms)", "RWRT", "![sm $QTAG %*]", &marked),
             ("Rating", "QANS", "[sm $QTAG %*]", &ratings),
+            ("Rating time (ms)", "RWRT", "[sm $QTAG %*]", &ratings),
         ];
         let mut outcomes = Vec::new();
         for (name, dv, kind, rows) in kinds.into_iter().filter(|kind| !kind.3.is_empty()) {

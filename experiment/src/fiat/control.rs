@@ -255,6 +255,21 @@ pub(crate) fn is_control_file(path: &Path) -> bool {
     path.extension().is_some_and(|it| it.eq_ignore_ascii_case("fiat")) && !path.is_dir()
 }
 
+/// The one control file in a folder that is no Linger study.
+pub(crate) fn lone_control_file(folder: &Path) -> Option<std::path::PathBuf> {
+    let paths: Vec<_> = fs::read_dir(folder).ok()?.flatten().map(|entry| entry.path()).collect();
+    let is_linger = |path: &Path| {
+        path.file_stem().is_some_and(|stem| {
+            ["items", "preferences"].iter().any(|it| stem.eq_ignore_ascii_case(it))
+        })
+    };
+    let mut controls = paths.iter().filter(|path| is_control_file(path));
+    controls
+        .next()
+        .filter(|_| controls.next().is_none() && !paths.iter().any(|it| is_linger(it)))
+        .cloned()
+}
+
 /// The files of the study that a control file makes. Texts are looked for in `text_root`, then
 /// beside it, and never outside those. [`Control::of`] reports the ones that are missing.
 pub(crate) fn files_of(

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::responses;
-use crate::event::{Event, EventKind, Flags, LinkReport, Micros, Response, ResponseKind, Stage};
+use crate::event::{Event, EventKind, LinkReport, Micros, Response, ResponseKind, Stage};
 
 /// So many of the latest reading times give the pace.
 const RECENT_BLOCKS: usize = 20;
@@ -96,14 +96,19 @@ impl Conduct {
     }
 
     fn respond(&mut self, response: &Response) -> Option<Concern> {
-        if response.flags.contains(Flags::SKIPPED) {
+        if response.flags.is_unanswered() {
             return None;
         }
         if response.kind == ResponseKind::Block {
             keep(&mut self.times, response.response - response.onset, RECENT_BLOCKS);
             let unread = self.times.iter().filter(|&&time| time < UNREAD).count();
-            return (4 * unread >= 3 * RECENT_BLOCKS).then_some(Concern::Mashing);
+            let mashing = (4 * unread >= 3 * RECENT_BLOCKS).then_some(Concern::Mashing);
+            return mashing.or(self.mark(response));
         }
+        self.mark(response)
+    }
+
+    fn mark(&mut self, response: &Response) -> Option<Concern> {
         let is_right = response.correct.filter(|_| self.is_past_practice)?;
         (self.answered, self.correct) = (self.answered + 1, self.correct + u32::from(is_right));
         let chance = 1.0 / response.choices.len().max(2) as f64;

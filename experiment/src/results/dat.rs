@@ -2,18 +2,19 @@
 
 use dwell_tcl::list::quote;
 
-use crate::event::{EventKind, Flags, Response, ResponseKind};
+use crate::event::{EventKind, Response, ResponseKind};
 
-/// The line for an event, with its LF, if it has one.
+/// The lines for an event, each with its LF, if it has any.
 pub(super) fn line(subject: &str, event: &EventKind) -> Option<String> {
     match event {
         EventKind::Line(line) => Some(format!("{line}\n")),
         // Linger logs a skip as a right answer in no time, which would corrupt every average.
-        EventKind::Response(response) if !response.flags.contains(Flags::SKIPPED) => {
+        EventKind::Response(response) if !response.flags.is_unanswered() => {
             let code = &response.code;
             let [experiment, item, condition] =
                 [&code.experiment, &code.item, &code.condition].map(|name| quote(name));
-            Some(format!("{subject} {experiment} {item} {condition} {}\n", fields(response)?))
+            let line = |fields| format!("{subject} {experiment} {item} {condition} {fields}\n");
+            Some(fields(response).into_iter().chain(choice(response)).map(line).collect())
         }
         _ => None,
     }
@@ -25,14 +26,29 @@ fn fields(response: &Response) -> Option<String> {
     let block = response.block.unwrap_or(0);
     let correct = u8::from(response.correct != Some(false));
     Some(match response.kind {
-        ResponseKind::Block if answer.is_empty() => format!("{block} {word} {tag} {ms}"),
+        // The time of a wrong choice is no reading time.
+        ResponseKind::Block if response.correct == Some(false) => return None,
+        ResponseKind::Block if answer.is_empty() || response.correct.is_some() => {
+            format!("{block} {word} {tag} {ms}")
+        }
         ResponseKind::Block => format!("{block} {word} {tag} {ms} {answer}"),
         ResponseKind::YesNo => format!("?{tag} {answer} {correct} {ms}"),
         ResponseKind::Choice => format!("!{tag} {{{answer}}} {correct} {ms}"),
         ResponseKind::FillIn => format!("?{tag} {{{}}} 1 {ms}", protect(answer)),
+        ResponseKind::Rating if response.correct.is_some() => {
+            format!("%{tag} {answer} {correct} {ms}")
+        }
         ResponseKind::Rating => format!("%{tag} {answer} {{}} {ms}"),
         ResponseKind::Timed => return None,
     })
+}
+
+/// A block that can be chosen wrongly is also a question, which gives analyses its accuracy.
+fn choice(response: &Response) -> Option<String> {
+    let is_chosen = response.kind == ResponseKind::Block && response.correct.is_some();
+    let answer = protect(&response.answer);
+    is_chosen
+        .then(|| fields(&Response { kind: ResponseKind::Choice, answer, ..response.clone() }))?
 }
 
 /// Puts a backslash before braces, square brackets and double quotes.

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use serde_json::json;
 
 use super::table::{BYTE_ORDER_MARK, Table};
-use super::{SessionRecord, links, parquet, responses, sessions, takes, timeline};
+use super::{ItemColumns, SessionRecord, links, parquet, responses, sessions, takes, timeline};
 use crate::event::EventKind;
 use crate::fiat::{self, Placement};
 
@@ -132,7 +132,13 @@ pub fn export(format: Format, study: &str, sessions: &[Listed]) -> Vec<File> {
         _ if sessions.is_empty() => return Vec::new(),
         Format::Linger => {
             let mut paths = HashSet::new();
-            let files = records.flat_map(SessionRecord::linger_files);
+            // A .dat has no room for a spreadsheet's further columns.
+            let is_plain = ItemColumns::of(records.clone()).names().is_empty();
+            let files = records.flat_map(if is_plain {
+                SessionRecord::linger_files
+            } else {
+                SessionRecord::files
+            });
             return files.filter(|file| paths.insert(file.path.clone())).collect();
         }
         Format::Fiat => return records.filter_map(SessionRecord::fiat_file).collect(),
@@ -174,7 +180,7 @@ struct Annex {
     bytes: Vec<u8>,
     dictionary: String,
     /// Each column's name and meaning.
-    variables: Vec<(&'static str, &'static str)>,
+    variables: Vec<(String, &'static str)>,
 }
 
 impl Annex {
@@ -199,8 +205,8 @@ fn annexes(sessions: &[Listed], delimiter: u8, start: &str) -> Vec<Annex> {
     annexes.into_iter().flatten().collect()
 }
 
-fn variables<R>(table: &Table<R>) -> Vec<(&'static str, &'static str)> {
-    table.columns.iter().map(|column| (column.name, column.meaning)).collect()
+fn variables<R>(table: &Table<R>) -> Vec<(String, &'static str)> {
+    table.columns.iter().map(|column| (column.name.to_string(), column.meaning)).collect()
 }
 
 const INERT_TEXT: &str = "In CSV and TSV files, text that a spreadsheet would run as a formula has \
@@ -213,8 +219,8 @@ fn psych_ds(study: &str, sessions: &[Listed]) -> Vec<File> {
     let stem = format!("data/study-{}", if keyword.is_empty() { "1" } else { &keyword });
     let (responses, annexes) = (responses::table(sessions), annexes(sessions, b',', ""));
     let (mut variables, mut named) = (variables(&responses), HashSet::new());
-    variables.extend(annexes.iter().flat_map(|annex| &annex.variables));
-    variables.retain(|&(name, _)| named.insert(name));
+    variables.extend(annexes.iter().flat_map(|annex| annex.variables.clone()));
+    variables.retain(|(name, _)| named.insert(name.clone()));
     let variable =
         |(name, meaning)| json!({ "@type": "PropertyValue", "name": name, "description": meaning });
     let description = json!({

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use parquet::basic::{Compression, LogicalType, Repetition, Type as Physical};
-use parquet::data_type::{ByteArray, ByteArrayType, Int64Type};
+use parquet::data_type::{ByteArray, ByteArrayType, DoubleType, Int64Type};
 use parquet::errors::Result;
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
@@ -18,21 +18,27 @@ pub(super) fn write<R>(table: &Table<R>) -> Vec<u8> {
 }
 
 fn try_write<R>(table: &Table<R>) -> Result<Vec<u8>> {
-    let fields = table.columns.iter().map(field).collect::<Result<_>>()?;
+    let columns: Vec<_> = table.columns.iter().map(|it| (it, table.is_numeric(it))).collect();
+    let fields = columns.iter().map(field).collect::<Result<_>>()?;
     let schema = Type::group_type_builder("responses").with_fields(fields).build()?;
     let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
     let mut file = SerializedFileWriter::new(Vec::new(), schema.into(), properties.into())?;
     for rows in table.rows.chunks(ROWS_PER_GROUP) {
         let mut group = file.next_row_group()?;
-        for column in &table.columns {
+        for &(column, is_numeric) in &columns {
             let Some(mut writer) = group.next_column()? else { break };
             match column.values {
                 Values::Integer(get) => {
                     let (values, levels) = present(rows.iter().map(get));
                     writer.typed::<Int64Type>().write_batch(&values, Some(&levels), None)?
                 }
-                Values::Text(get) => {
-                    let texts = rows.iter().map(get);
+                _ if is_numeric => {
+                    let (values, levels) =
+                        present(rows.iter().map(|row| column.values.text(row).parse().ok()));
+                    writer.typed::<DoubleType>().write_batch(&values, Some(&levels), None)?
+                }
+                _ => {
+                    let texts = rows.iter().map(|row| column.values.text(row));
                     let (values, levels) =
                         present(texts.map(|it| (!it.is_empty()).then(|| ByteArray::from(&*it))));
                     writer.typed::<ByteArrayType>().write_batch(&values, Some(&levels), None)?
@@ -45,12 +51,13 @@ fn try_write<R>(table: &Table<R>) -> Result<Vec<u8>> {
     file.into_inner()
 }
 
-fn field<R>(column: &Column<R>) -> Result<Arc<Type>> {
+fn field<R>(&(column, is_numeric): &(&Column<R>, bool)) -> Result<Arc<Type>> {
     let (physical, logical) = match column.values {
         Values::Integer(_) => (Physical::INT64, None),
-        Values::Text(_) => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
+        _ if is_numeric => (Physical::DOUBLE, None),
+        _ => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
     };
-    let field = Type::primitive_type_builder(column.name, physical).with_logical_type(logical);
+    let field = Type::primitive_type_builder(&column.name, physical).with_logical_type(logical);
     field.with_repetition(Repetition::OPTIONAL).build().map(Arc::new)
 }
 

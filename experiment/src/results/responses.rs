@@ -1,10 +1,11 @@
 //! The table with a row for each response.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
-use super::table::{Column, Table};
+use super::table::{Column, Table, Values};
 use super::timeline::LabClock;
-use super::{Listed, RowKind, SessionRecord};
+use super::{ItemColumns, Listed, RowKind, SessionRecord};
 use crate::TrialCode;
 use crate::event::{Event, EventKind, Flags, Micros, Response, ResponseKind};
 
@@ -18,19 +19,44 @@ pub(super) struct Row<'a> {
     /// A line of a .dat has a duration, but no place on the clock.
     is_stamped: bool,
     lab_onset: Option<Micros>,
+    /// Its item's further columns.
+    cells: Arc<[String]>,
 }
 
 impl Row<'_> {
     fn reaction_time(&self) -> Option<i64> {
         let Response { kind, flags, onset, response, .. } = *self.response;
-        let is_reaction = !flags.contains(Flags::SKIPPED) && kind != ResponseKind::Timed;
+        let is_reaction = !flags.is_unanswered() && kind != ResponseKind::Timed;
         is_reaction.then(|| (response - onset).millis())
     }
 }
 
 pub(super) fn table<'a>(sessions: &[Listed<'a>]) -> Table<Row<'a>> {
+    let (mut columns, own) = (columns(), ItemColumns::of(sessions.iter().map(|it| it.record)));
+    columns.extend(own.names().iter().enumerate().map(|(place, name)| Column {
+        name: name.clone().into(),
+        meaning: "From the table of items",
+        values: Values::Own(|row: &Row| &row.cells, place),
+    }));
+    let parts = |listed: &Listed<'a>| -> Vec<_> {
+        (0..listed.record.parts.len()).flat_map(|part| rows(listed, part)).collect()
+    };
+    let mut rows: Vec<_> = sessions.iter().flat_map(parts).collect();
+    for row in rows.iter_mut().filter(|_| !own.names().is_empty()) {
+        let TrialCode { experiment, item, condition } = &row.response.code;
+        row.cells = own.values([&row.session.label(), experiment, item, condition]);
+    }
+    Table { columns, rows }.sided()
+}
+
+/// Of the columns that every study has.
+pub(super) fn names() -> Vec<String> {
+    columns().into_iter().map(|column| column.name.into()).collect()
+}
+
+fn columns<'a>() -> Vec<Column<Row<'a>>> {
     let (integer, text) = (Column::<Row>::integer, Column::<Row>::text);
-    let columns = vec![
+    vec![
         integer("subject", "The subject number", |row| Some(row.session.subject.0.into())),
         Column::side(|row: &Row| row.session.side_word()),
         text("experiment", "The first name in the item's header", |row| {
@@ -43,7 +69,7 @@ pub(super) fn table<'a>(sessions: &[Listed<'a>]) -> Table<Row<'a>> {
         }),
         text(
             "kind",
-            "block (a reading time), timed (auto-paced), yes_no, choice, fill_in or rating",
+            "block (a reading time), timed (auto-paced, or a prime or mask), yes_no, choice, fill_in or rating",
             |row| kind(row.response.kind).into(),
         ),
         integer("block", "The block's number, from 0", |row| row.response.block.map(i64::from)),
@@ -51,7 +77,7 @@ pub(super) fn table<'a>(sessions: &[Listed<'a>]) -> Table<Row<'a>> {
         text("tag", "The block's or question's tag", |row| (&row.response.tag).into()),
         text(
             "answer",
-            "The answer; in stop-making-sense reading, 1 if the sentence still made sense",
+            "The answer; in stop-making-sense reading, 1 if the sentence still made sense; in speeded acceptability, 1 for yes",
             |row| (&row.response.answer).into(),
         ),
         integer("correct", "1 or 0; empty where nothing is right or wrong", |row| {
@@ -59,7 +85,7 @@ pub(super) fn table<'a>(sessions: &[Listed<'a>]) -> Table<Row<'a>> {
         }),
         integer(
             "rt_ms",
-            "From onset to response in whole milliseconds; empty for skips and timed blocks",
+            "From onset to response in whole milliseconds; empty for skips, missed deadlines and timed blocks",
             Row::reaction_time,
         ),
         integer(
@@ -92,11 +118,7 @@ pub(super) fn table<'a>(sessions: &[Listed<'a>]) -> Table<Row<'a>> {
             |row| row.lab_onset.map(|onset| onset.0),
         ),
         integer("is_excluded", "1 if the session is excluded", |row| Some(row.is_excluded.into())),
-    ];
-    let parts = |listed: &Listed<'a>| -> Vec<_> {
-        (0..listed.record.parts.len()).flat_map(|part| rows(listed, part)).collect()
-    };
-    Table { columns, rows: sessions.iter().flat_map(parts).collect() }.sided()
+    ]
 }
 
 fn rows<'a>(listed: &Listed<'a>, part: usize) -> Vec<Row<'a>> {
@@ -110,7 +132,16 @@ fn rows<'a>(listed: &Listed<'a>, part: usize) -> Vec<Row<'a>> {
         let row = |response: Cow<'a, Response>, is_stamped| {
             let offset = clock.offset_at(response.onset).filter(|_| is_stamped);
             let lab_onset = offset.map(|offset| response.onset + offset);
-            Row { session, is_excluded, part, trial, response, is_stamped, lab_onset }
+            Row {
+                session,
+                is_excluded,
+                part,
+                trial,
+                response,
+                is_stamped,
+                lab_onset,
+                cells: Arc::default(),
+            }
         };
         match &event.kind {
             EventKind::TrialBegan { number, .. } => open = Some((*number, rows.len())),

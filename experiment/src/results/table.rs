@@ -6,10 +6,22 @@ use std::borrow::Cow;
 pub(super) enum Values<R> {
     Integer(fn(&R) -> Option<i64>),
     Text(fn(&R) -> Cow<'_, str>),
+    /// One of a spreadsheet's further columns, by its place among a row's.
+    Own(fn(&R) -> &[String], usize),
+}
+
+impl<R> Values<R> {
+    pub(super) fn text<'r>(&self, row: &'r R) -> Cow<'r, str> {
+        match *self {
+            Self::Integer(get) => get(row).map_or_else(String::new, |it| it.to_string()).into(),
+            Self::Text(get) => get(row),
+            Self::Own(get, place) => get(row).get(place).map_or("", String::as_str).into(),
+        }
+    }
 }
 
 pub(super) struct Column<R> {
-    pub name: &'static str,
+    pub name: Cow<'static, str>,
     /// For the data dictionary.
     pub meaning: &'static str,
     pub values: Values<R>,
@@ -23,7 +35,7 @@ impl<R> Column<R> {
         meaning: &'static str,
         get: fn(&R) -> Option<i64>,
     ) -> Self {
-        Self { name, meaning, values: Values::Integer(get) }
+        Self { name: name.into(), meaning, values: Values::Integer(get) }
     }
 
     /// For [`Table::sided`] to keep or drop.
@@ -36,7 +48,7 @@ impl<R> Column<R> {
         meaning: &'static str,
         get: fn(&R) -> Cow<'_, str>,
     ) -> Self {
-        Self { name, meaning, values: Values::Text(get) }
+        Self { name: name.into(), meaning, values: Values::Text(get) }
     }
 }
 
@@ -65,22 +77,33 @@ impl<R> Table<R> {
         let mut writer =
             csv::WriterBuilder::new().delimiter(delimiter).from_writer(Vec::from(start));
         let infallible = "rows of equal length are written to memory";
-        writer.write_record(self.columns.iter().map(|column| column.name)).expect(infallible);
+        writer
+            .write_record(self.columns.iter().map(|column| inert(&column.name)))
+            .expect(infallible);
         for row in &self.rows {
-            let cells = self.columns.iter().map(|column| match column.values {
-                Values::Integer(get) => get(row).map_or_else(String::new, |it| it.to_string()),
-                Values::Text(get) => inert(&get(row)),
-            });
+            let cells = self.columns.iter().map(|column| inert(&column.values.text(row)));
             writer.write_record(cells).expect(infallible);
         }
         writer.into_inner().expect(infallible)
     }
 
+    /// Whether it is a spreadsheet's column that holds only numbers.
+    pub(super) fn is_numeric(&self, column: &Column<R>) -> bool {
+        let is_number =
+            |text: Cow<str>| text.is_empty() || text.parse::<f64>().is_ok_and(f64::is_finite);
+        matches!(column.values, Values::Own(..))
+            && self.rows.iter().all(|row| is_number(column.values.text(row)))
+    }
+
     /// The columns, as a Markdown table.
     pub(super) fn dictionary(&self) -> String {
-        let rows = self.columns.iter().map(|Column { name, meaning, values }| {
-            let kind = if matches!(values, Values::Integer(_)) { "integer" } else { "text" };
-            format!("| `{name}` | {kind} | {meaning} |\n")
+        let rows = self.columns.iter().map(|column @ Column { name, meaning, values }| {
+            let kind = match values {
+                Values::Integer(_) => "integer",
+                _ if self.is_numeric(column) => "number",
+                _ => "text",
+            };
+            format!("| `{}` | {kind} | {meaning} |\n", name.replace('|', "\\|").replace('`', "'"))
         });
         format!("| Column | Type | Meaning |\n|---|---|---|\n{}", rows.collect::<String>())
     }

@@ -113,6 +113,7 @@ fn describe(event: &EventKind) -> (&'static str, String) {
         EventKind::Reading(it) => {
             ("reading", format!("{} {}", Reading::stem(it.stimulus, it.attempt), word(&it.verdict)))
         }
+        EventKind::ItemColumns { code, .. } => ("item_columns", code.to_string()),
         EventKind::PartnerLost => ("partner_lost", String::new()),
         EventKind::PartnerFound { is_relayed } => {
             ("partner_found", if *is_relayed { "relayed" } else { "direct" }.to_owned())

@@ -3,7 +3,7 @@
 use dwell_tcl::{Error, Interp, Location, Result, Value};
 
 use super::{Helper, Loaded, arguments, files, report, strings};
-use crate::items::{self, Item, Line, Marks};
+use crate::items::{self, Cells, Item, Line, Marks};
 use crate::{Diagnostic, Diagnostics, Encoding, Severity, prefs};
 
 pub(super) const HELPERS: &[(&str, Helper)] =
@@ -14,25 +14,46 @@ const MAX_ITEMS: usize = 100_000;
 
 fn load_items(interp: &mut Interp, args: &[Value]) -> Result<Value> {
     let [name] = arguments(args, "loadItems file")?;
-    let file = files::read(interp, name.as_str())?.ok_or_else(|| files::missing(interp, name))?;
-    // The programs that read results expect an encoding that extends ASCII.
-    let is_fit = !file.encoding.is_utf16() || file.is_declared;
-    Loaded::of(interp).encoding = if is_fit { file.encoding } else { Encoding::UTF8 };
-
-    let start = Location { file: file.path, line: 1 };
-    let chunks = items::split(&file.text, Some(&start), &Marks::of(interp)?);
+    let (file, chunks) = match files::find_table(interp, name.as_str())? {
+        Some(path) => (path.clone(), read_table(interp, &path)?),
+        None => read_text(interp, name)?,
+    };
     if chunks.len() > MAX_ITEMS {
+        let start = Location { file, line: 1 };
         return Err(Error::new(format!("a study may hold {MAX_ITEMS} items")).at(start));
     }
-    for lines in chunks {
+    for (lines, cells) in chunks {
         for line in &lines {
             interp.call("feedback", &[1_i64.into(), line.text.as_str().into()])?;
         }
         // One bad item must not hide the mistakes in the rest.
+        Loaded::of(interp).pending_cells = cells;
         let outcome = define(interp, lines);
+        Loaded::of(interp).pending_cells.clear();
         report(interp, outcome)?;
     }
     Ok(().into())
+}
+
+type Chunks = Vec<(Vec<Line>, Cells)>;
+
+/// Also gives the file's true path.
+fn read_text(interp: &mut Interp, name: &Value) -> Result<(String, Chunks)> {
+    let file = files::read(interp, name.as_str())?.ok_or_else(|| files::missing(interp, name))?;
+    // The programs that read results expect an encoding that extends ASCII.
+    let is_fit = !file.encoding.is_utf16() || file.is_declared;
+    Loaded::of(interp).encoding = if is_fit { file.encoding } else { Encoding::UTF8 };
+    let start = Location { file: file.path, line: 1 };
+    let chunks = items::split(&file.text, Some(&start), &Marks::of(interp)?);
+    Ok((start.file, chunks.into_iter().map(|lines| (lines, Cells::new())).collect()))
+}
+
+fn read_table(interp: &mut Interp, path: &str) -> Result<Chunks> {
+    let (encoding, marks) = (files::declared_encoding(interp)?, Marks::of(interp)?);
+    let Loaded { study, findings, .. } = Loaded::of(interp);
+    let bytes = study.file(path).map_or(&[][..], |file| file.1);
+    files::check_size(path, bytes)?;
+    Ok(items::table::read(path, bytes, encoding, &marks, findings)?)
 }
 
 fn create_item(interp: &mut Interp, args: &[Value]) -> Result<Value> {
@@ -85,11 +106,16 @@ pub fn raise(interp: &mut Interp, findings: Diagnostics) -> Result<()> {
     first.map_or(Ok(()), |finding| Err(finding.into()))
 }
 
-fn add(interp: &mut Interp, item: Item) -> Result<()> {
+fn add(interp: &mut Interp, mut item: Item) -> Result<()> {
+    item.cells = Loaded::of(interp).pending_cells.clone();
     let code = item.code.to_string();
     let texts = |lines: &[Line]| Value::list(lines.iter().map(|line| &line.text));
     interp.set_global(&format!("Sentence({code})"), texts(&item.sentence))?;
     interp.set_global(&format!("Question({code})"), texts(&item.questions))?;
+    if !item.cells.is_empty() {
+        let dictionary = Value::list(item.cells.iter().flat_map(|(name, value)| [name, value]));
+        interp.set_global(&format!("ItemColumns({code})"), dictionary)?;
+    }
 
     let key = format!("{}:{}", item.code.experiment, item.code.item);
     let conditions = format!("::Conditions({key})");

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use dwell_tcl::{Error, Files, Interp, Location, Result, Value, list};
 
-use super::{Helper, Loaded, arguments};
+use super::{Helper, Loaded, arguments, screens};
 use crate::{Diagnostic, Encoding, Severity, Study, prefs};
 
 pub(super) const HELPERS: &[(&str, Helper)] = &[("encSource", enc_source), ("openFile", open_file)];
@@ -46,12 +46,21 @@ pub(super) struct TextFile {
     pub is_declared: bool,
 }
 
-fn decode(path: &str, bytes: &[u8], declared: Option<Encoding>) -> Result<TextFile> {
-    let fault = |cause: String| Error::new(cause).at(Location { file: path.to_owned(), line: 1 });
+fn fault(path: &str, cause: String) -> Error {
+    Error::new(cause).at(Location { file: path.to_owned(), line: 1 })
+}
+
+pub(super) fn check_size(path: &str, bytes: &[u8]) -> Result<()> {
     if bytes.len() > MAX_TEXT {
-        return Err(fault(format!("a text file may hold {} MiB", MAX_TEXT >> 20)));
+        return Err(fault(path, format!("a text file may hold {} MiB", MAX_TEXT >> 20)));
     }
-    let decoded = Encoding::decode(bytes, declared).map_err(|cause| fault(cause.to_string()))?;
+    Ok(())
+}
+
+fn decode(path: &str, bytes: &[u8], declared: Option<Encoding>) -> Result<TextFile> {
+    check_size(path, bytes)?;
+    let decoded =
+        Encoding::decode(bytes, declared).map_err(|cause| fault(path, cause.to_string()))?;
     Ok(TextFile {
         path: path.to_owned(),
         text: decoded.text.into_owned(),
@@ -60,7 +69,7 @@ fn decode(path: &str, bytes: &[u8], declared: Option<Encoding>) -> Result<TextFi
     })
 }
 
-fn declared_encoding(interp: &Interp) -> Result<Option<Encoding>> {
+pub(super) fn declared_encoding(interp: &Interp) -> Result<Option<Encoding>> {
     let name = prefs::LANG_ENCODING.get(interp)?;
     let named = (!name.is_empty()).then(|| Encoding::named(&name)).transpose();
     named.map_err(|cause| prefs::LANG_ENCODING.fault(interp, &cause.to_string()))
@@ -69,6 +78,29 @@ fn declared_encoding(interp: &Interp) -> Result<Option<Encoding>> {
 /// Editors on Windows and macOS add `.txt` without asking.
 fn find<'a>(study: &'a Study, name: &str) -> Option<(&'a str, &'a [u8])> {
     study.file(name).or_else(|| study.file(&format!("{name}.txt")))
+}
+
+/// The path of the table that `name` is, or that stands in place of a file of that name.
+pub(super) fn find_table(interp: &mut Interp, name: &str) -> Result<Option<String>> {
+    const ENDINGS: [&str; 3] = [".csv", ".tsv", ".xlsx"];
+    let Loaded { study, findings, .. } = Loaded::of(interp);
+    let path = |name: &str| study.file(name).map(|file| file.0.to_owned());
+    if ENDINGS.iter().any(|ending| name.to_ascii_lowercase().ends_with(ending)) {
+        return Ok(path(name));
+    }
+    let mut tables: Vec<_> =
+        ENDINGS.iter().filter_map(|ending| path(&format!("{name}{ending}"))).collect();
+    match (find(study, name), &tables[..]) {
+        (Some((plain, _)), [table, ..]) => {
+            let message = format!("this table is not read, since there is a file {plain}");
+            findings.push(Diagnostic::new(Severity::Warning, message).in_file(table));
+            Ok(None)
+        }
+        (None, [first, second, ..]) => {
+            Err(fault(first, format!("there is also {second}; keep one, or name one in ItemFile")))
+        }
+        _ => Ok(tables.pop()),
+    }
 }
 
 /// A file of the study in `LangEncoding`, or `None` if there is no such file.
@@ -98,13 +130,41 @@ pub(super) fn missing(interp: &mut Interp, name: &Value) -> Error {
     Error::new(format!("the study \"{study}\" has no file \"{name}\""))
 }
 
-/// Runs one of the study's scripts at global level. A missing script is skipped.
+/// Runs one of the study's scripts at global level. If it is missing, the screens in `name.md`
+/// are shown, if there is that.
 pub fn source(interp: &mut Interp, name: &str) -> Result<()> {
     // Labs keep the Word original of a script that they have since removed.
     if find(&Loaded::of(interp).study, name).is_none() {
-        return Ok(());
+        return show_screens(interp, name);
     }
     read(interp, name)?.map_or(Ok(()), |file| interp.eval_file(&file.path, &file.text).map(drop))
+}
+
+fn show_screens(interp: &mut Interp, name: &str) -> Result<()> {
+    let Some(file) = read(interp, &format!("{name}.md"))? else { return Ok(()) };
+    let mut commands: Vec<_> = screens::split(&file.text)
+        .into_iter()
+        .map(|(line, text)| (line, "instruct", text))
+        .collect();
+    let is_continuing = interp.global("Continuing").is_some_and(|it| it.as_bool().unwrap_or(false));
+    if name == prefs::INTRO_FILE.get(interp)? && !is_continuing {
+        let (experiment, closing) =
+            (prefs::PRACTICE_EXP.get(interp)?, prefs::PRACTICE_OVER.get(interp)?);
+        let (screens, items) = (commands.len(), Loaded::of(interp).items().iter());
+        commands.extend(
+            items
+                .filter(|it| it.code.experiment == experiment)
+                .map(|it| (0, "presentItem", it.code.to_string())),
+        );
+        commands.extend(
+            (commands.len() > screens && !closing.is_empty()).then_some((0, "command", closing)),
+        );
+    }
+    // As scripts, they have a place in the file for any complaint to name.
+    commands.into_iter().try_for_each(|(line, command, argument)| {
+        let script = "\n".repeat(line) + &list::join([command, &argument]);
+        interp.eval_file(&file.path, &script).map(drop)
+    })
 }
 
 /// Runs the preferences, which may themselves be in the encoding that they declare.

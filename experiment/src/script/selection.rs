@@ -4,6 +4,7 @@ use dwell_tcl::{Error, Interp, Result, Value};
 
 use super::utilities::index_below;
 use super::{Helper, Loaded, arguments, global_list, strings};
+use crate::order::constraints::{Breach, Constraints, Trial};
 use crate::order::{Chance, Group, interleave};
 use crate::prefs;
 
@@ -44,11 +45,50 @@ fn choose_items(interp: &mut Interp, args: &[Value]) -> Result<Value> {
 }
 
 fn straight_order_items(interp: &mut Interp, _: &[Value]) -> Result<Value> {
+    check_constraints(interp)?;
     interp.set_global("ExpItems", interp.global("ActiveItems").unwrap_or_default())?;
     Ok(().into())
 }
 
+/// The constraints on the order, if the study has any, with the `ActiveItems`. It fails if they
+/// cannot be met.
+fn constraints(interp: &mut Interp) -> Result<Option<(Constraints, Vec<Trial>)>> {
+    let (most, least_fillers) =
+        (prefs::MAX_CONDITION_RUN.get(interp)?, prefs::MIN_FILLERS.get(interp)?);
+    if (most, least_fillers) == (0, 0) {
+        return Ok(None);
+    }
+    let constraints =
+        Constraints { most_in_a_row: if most == 0 { usize::MAX } else { most }, least_fillers };
+    let (filler, mut trials) = (prefs::FILLER_EXP.get(interp)?, Vec::new());
+    for code in global_list(interp, "ActiveItems")? {
+        let names = Loaded::of(interp).code(&code)?;
+        trials.push((
+            code,
+            (names.experiment != filler)
+                .then(|| format!("{} {}", names.experiment, names.condition)),
+        ));
+    }
+    let is_random = prefs::RANDOM_ORDER.get(interp)?;
+    let (pref, cause) =
+        match if is_random { constraints.obstacle(&trials) } else { constraints.breach(&trials) } {
+            None => return Ok(Some((constraints, trials))),
+            Some(Breach::Run(cause)) => (prefs::MAX_CONDITION_RUN, cause),
+            Some(Breach::Fillers(cause)) => (prefs::MIN_FILLERS, cause),
+        };
+    Err(pref.fault(interp, &format!("cannot be met: {cause}")))
+}
+
+/// Fails if the `ActiveItems` cannot be put in an order that meets the study's constraints.
+pub fn check_constraints(interp: &mut Interp) -> Result<()> {
+    constraints(interp).map(drop)
+}
+
 fn rand_order_items(interp: &mut Interp, _: &[Value]) -> Result<Value> {
+    if let Some((constraints, trials)) = constraints(interp)? {
+        let order = constraints.arrange(&trials, interp)?;
+        return interp.set_global("ExpItems", Value::list(order)).map(Value::from);
+    }
     let mut groups: Vec<Group> = Vec::new();
     for code in global_list(interp, "ActiveItems")? {
         let name = code.split(':').next().unwrap_or_default();

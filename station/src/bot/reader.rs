@@ -20,6 +20,8 @@ const PER_CHARACTER: f64 = 16.0;
 const BETWEEN_READERS: f64 = 0.2;
 const WITHIN_READER: f64 = 0.35;
 const ACCURACY: f64 = 0.9;
+/// Its share of wrong choices in the maze and in lexical decision.
+const SLIPS: f64 = 0.03;
 /// The clicks after which it takes them all back.
 const MOST_CLICKS: usize = 12;
 
@@ -72,6 +74,7 @@ impl Reader {
         let tap = |name: &str| vec![InputKind::Press(Key::named(name))];
         match *cue {
             Cue::Nothing => Vec::new(),
+            Cue::Block { slip: Some(key), .. } if self.rng.random_bool(SLIPS) => tap(key),
             Cue::Start(key) | Cue::Block { key, .. } => tap(key),
             Cue::Message(_) => tap("space"),
             Cue::Answer { right, wrong } => {
@@ -132,7 +135,7 @@ mod tests {
         let effect = Effect { condition: "b".into(), tag: "verb".into(), millis: 80.0 };
         let mut reader = Reader::new(StdRng::seed_from_u64(5), vec![effect]);
         let code = TrialCode { condition: condition.into(), ..TrialCode::default() };
-        let cue = Cue::Block { key: "space", code: Some(&code), text, tag: "verb" };
+        let cue = Cue::Block { key: "space", slip: None, code: Some(&code), text, tag: "verb" };
         let mut times: Vec<_> = (0..1001).map(|_| reader.delay(&cue).unwrap().millis()).collect();
         times.sort_unstable();
         times

@@ -82,6 +82,7 @@ fn unmet_conditions(interp: &mut Interp, experiments: &Experiments) -> Result<Ve
     let mut findings = BTreeMap::new();
     for list in 1..=lists.min(MAX_LISTS) {
         interp.call("chooseItems", &[i64::from(list).into()])?;
+        script::check_constraints(interp)?;
         let active: BTreeSet<_> = script::global_list(interp, "ActiveItems")?.into_iter().collect();
         for (name, items) in experiments {
             let versions = || items.values().flatten();

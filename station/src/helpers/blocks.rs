@@ -102,6 +102,13 @@ pub(crate) fn blocks(interp: &mut Interp, code: &Value) -> Result<Vec<Block>> {
     (0..count.as_int()?.max(0) as usize).map(|number| Block::read(interp, number)).collect()
 }
 
+/// The same sentence as a whole, free of markup.
+pub(crate) fn sentence_text(interp: &mut Interp, code: &Value) -> Result<String> {
+    let count = blocks(interp, code)?.last().map_or(0, |block| block.line + 1);
+    let lines = (0..count).map(|line| element(interp, "L", line).map(|it| it.to_string()));
+    Ok(lines.collect::<Result<Vec<_>>>()?.join("\n"))
+}
+
 /// One block of the current sentence.
 #[derive(Clone, Debug)]
 pub(crate) struct Block {
@@ -151,7 +158,16 @@ impl Block {
     }
 
     pub(crate) fn cue<'a>(&'a self, key: &'a str, code: Option<&'a TrialCode>) -> Cue<'a> {
-        Cue::Block { key, code, text: &self.text, tag: &self.tag }
+        Cue::Block { key, slip: None, code, text: &self.text, tag: &self.tag }
+    }
+
+    /// The cue for a block that is answered by the right key or the wrong one.
+    pub(crate) fn choice<'a>(
+        &'a self,
+        [key, wrong]: [&'a str; 2],
+        code: Option<&'a TrialCode>,
+    ) -> Cue<'a> {
+        Cue::Block { key, slip: Some(wrong), code, text: &self.text, tag: &self.tag }
     }
 
     /// Logs a response to it, unless there is no code to log under.

@@ -54,6 +54,18 @@ impl Label {
         Figure { fill: Some(self.color), anchor, ..Figure::new(kind, vec![at]) }
     }
 
+    /// Adds it out of sight, so that it is ready by the time that its tag is painted.
+    pub(crate) fn stage(
+        self,
+        interp: &mut Interp,
+        at: Point,
+        anchor: Anchor,
+        tag: String,
+    ) -> Result<()> {
+        let hidden = Figure { fill: None, ..self.figure(interp, at, anchor) };
+        interp.canvas().add(hidden.tagged(tag)).map(drop)
+    }
+
     /// Adds it to the canvas and says where it went.
     pub(crate) fn draw(self, interp: &mut Interp, at: Point, anchor: Anchor) -> Result<Rect> {
         let figure = self.figure(interp, at, anchor);

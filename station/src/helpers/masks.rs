@@ -88,6 +88,11 @@ impl MovingWindow {
         if let Some(previous) = self.visible.replace(index) {
             interp.call("hideWindow", &[previous.into(), READABLE.into()])?;
         }
+        self.extend_to(interp, index)
+    }
+
+    /// The same, but what has been shown stays.
+    pub(crate) fn extend_to(&mut self, interp: &mut Interp, index: usize) -> Result<()> {
         if let Some(&number) = self.voiced.get(index) {
             interp.call("playWord", &[number.into()])?;
         }

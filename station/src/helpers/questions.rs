@@ -93,7 +93,17 @@ fn present_question(interp: &mut Interp, args: &[Value]) -> Result<Value> {
     conclude(interp, code, response)
 }
 
-fn reminder(interp: &Interp, [yes, no]: &[String; 2]) -> Result<String> {
+/// The right answer to the item itself, which is that of its first yes/no question.
+pub(crate) fn judgment(interp: &mut Interp, code: &Value) -> Result<Option<bool>> {
+    let (lines, marks) = (item_part(interp, "Question", code)?, Marks::of(interp)?);
+    let answer = |line: &Value| match Question::parse(line.as_str(), &marks).ok()?.kind {
+        QuestionKind::YesNo { yes } => Some(yes),
+        _ => None,
+    };
+    Ok(lines.as_list()?.iter().find_map(answer))
+}
+
+pub(crate) fn reminder(interp: &Interp, [yes, no]: &[String; 2]) -> Result<String> {
     let reminder = prefs::QUESTION_KEYS.get(interp)?;
     let is_stock = interp.set_at(prefs::QUESTION_KEYS.name).is_none()
         && prefs::declaration(prefs::QUESTION_KEYS.name).is_some_and(|row| row.stock == reminder);
@@ -134,7 +144,12 @@ fn give_feedback(interp: &mut Interp, args: &[Value]) -> Result<Value> {
     let [correct] = arguments(args, "giveFeedback correct")?;
     let correct = correct.as_bool()?;
     score(interp, correct)?;
-    let message = if correct { prefs::RIGHT_ANSWER } else { prefs::WRONG_ANSWER }.get(interp)?;
+    notice(interp, if correct { &prefs::RIGHT_ANSWER } else { &prefs::WRONG_ANSWER })
+}
+
+/// Shows feedback for `FeedbackDelay`, unless it is empty.
+pub(crate) fn notice(interp: &mut Interp, message: &prefs::Pref<String>) -> Result<Value> {
+    let message = message.get(interp)?;
     if message.is_empty() {
         return Ok(().into());
     }

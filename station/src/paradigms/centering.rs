@@ -3,7 +3,7 @@
 use dwell_experiment::prefs;
 use dwell_tcl::{Interp, Result, Value};
 
-use crate::canvas::{Anchor, Figure};
+use crate::canvas::Anchor;
 use crate::helpers::{Block, Label, clear, load_blocks};
 use crate::session::{Exposure, Host};
 
@@ -33,8 +33,7 @@ impl Centered {
             if is_aligned { Anchor(f32::from(u8::from(is_rtl)), 0.0) } else { Anchor::NORTH };
         for (number, mut label) in labels {
             label.text.right_to_left |= reads_leftward;
-            let hidden = Figure { fill: None, ..label.figure(interp, at, anchor) };
-            interp.canvas().add(hidden.tagged(format!("w{number}")))?;
+            label.stage(interp, at, anchor, format!("w{number}"))?;
         }
         interp.call("crossHairOn", &[])?;
         Ok(Self { cross: interp.present()?, visible: None, has_sounds: load_blocks(interp, code)? })

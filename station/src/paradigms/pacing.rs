@@ -14,6 +14,15 @@ pub(super) fn present_after(interp: &mut Interp, press: &Reaction) -> Result<Exp
     interp.present_by(press.at + frame)
 }
 
+/// Shows the cross for `PreDelay`. The caller presents what replaces it.
+pub(super) fn fixate(interp: &mut Interp) -> Result<()> {
+    interp.call("crossHairOn", &[])?;
+    let mut cross = interp.present()?;
+    let end = cross.onset + prefs::PRE_DELAY.get(interp)?;
+    interp.idle(&mut cross, end)?;
+    interp.call("crossHairOff", &[]).map(drop)
+}
+
 /// Shows blocks at absolute deadlines, so that one late frame does not delay the rest.
 pub(super) struct Metronome {
     trial: Option<TrialCode>,

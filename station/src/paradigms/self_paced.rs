@@ -12,13 +12,21 @@ use crate::session::Wait;
 
 pub(super) const PARADIGM: Paradigm = Paradigm {
     names: &["selfPacedReading"],
-    helpers: &[("selfPacedPresentSentence", present)],
+    helpers: &[("selfPacedPresentSentence", |interp, args| {
+        read(interp, args, "selfPacedPresentSentence code", MovingWindow::move_to)
+    })],
     material: Material::Blocks,
     question_font: Some("TextFont"),
 };
 
-fn present(interp: &mut Interp, args: &[Value]) -> Result<Value> {
-    let [code] = arguments(args, "selfPacedPresentSentence code")?;
+/// `step` takes the window to a block's index.
+pub(super) fn read(
+    interp: &mut Interp,
+    args: &[Value],
+    usage: &str,
+    step: fn(&mut MovingWindow, &mut Interp, usize) -> Result<()>,
+) -> Result<Value> {
+    let [code] = arguments(args, usage)?;
     let trial = logged_code(interp, code)?;
     let go = prefs::GO_KEY.get(interp)?;
 
@@ -28,7 +36,7 @@ fn present(interp: &mut Interp, args: &[Value]) -> Result<Value> {
         if press.is_skip() {
             break;
         }
-        window.move_to(interp, index)?;
+        step(&mut window, interp, index)?;
         let shown = present_after(interp, &press)?;
         (_, press) = interp.for_key(shown, &block.cue(&go, trial.as_ref()), &[&go])?;
         block.log(interp, trial.as_ref(), press.response())?;

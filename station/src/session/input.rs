@@ -88,6 +88,17 @@ pub(crate) trait Wait {
         on: Exposure,
         cue: &Cue,
         keys: &[&str],
+    ) -> Result<(Option<usize>, Reaction)> {
+        self.for_key_within(on, cue, keys, Micros(0))
+    }
+
+    /// The same, but it also gives `None` so long after the onset, unless that is no time at all.
+    fn for_key_within(
+        &mut self,
+        on: Exposure,
+        cue: &Cue,
+        keys: &[&str],
+        limit: Micros,
     ) -> Result<(Option<usize>, Reaction)>;
 
     /// Lets time pass. Presses made meanwhile are lost.
@@ -161,11 +172,12 @@ impl Wait for Interp {
         }
     }
 
-    fn for_key(
+    fn for_key_within(
         &mut self,
         mut on: Exposure,
         cue: &Cue,
         keys: &[&str],
+        limit: Micros,
     ) -> Result<(Option<usize>, Reaction)> {
         let skip = prefs::SKIP_KEY.get(self)?;
         keys.iter().for_each(|key| self.session().tk.unbind_key(key));
@@ -174,13 +186,22 @@ impl Wait for Interp {
             let index = key.best_of(keys);
             (index.is_some() || key.is(&skip)).then_some(index)
         };
-        loop {
-            if let Some((index, mut reaction)) = self.until(&mut on, cue, None, accept)? {
-                reaction.flags |= Flags::SKIPPED.when(index.is_none());
-                reaction.publish(self)?;
-                return Ok((index, reaction));
+        let end = on.onset + limit;
+        let pressed = self.until(&mut on, cue, (limit > Micros(0)).then_some(end), accept)?;
+        let (index, reaction) = match pressed.filter(|it| limit == Micros(0) || it.1.at <= end) {
+            Some((index, reaction)) => (
+                index,
+                Reaction {
+                    flags: reaction.flags | Flags::SKIPPED.when(index.is_none()),
+                    ..reaction
+                },
+            ),
+            None => {
+                (None, Reaction { onset: on.onset, at: end, flags: on.flags | Flags::TIMED_OUT })
             }
-        }
+        };
+        reaction.publish(self)?;
+        Ok((index, reaction))
     }
 
     fn wait_a_moment(&mut self) -> Result<()> {

@@ -16,7 +16,7 @@ use crate::canvas::Canvas;
 use crate::check::Inspector;
 use crate::job::{Job, Mode, Recorder, Remote};
 use crate::paradigms::Pair;
-use crate::scene::{Color, Point};
+use crate::scene::{Color, Point, Rect, Shape};
 use crate::tk::{self, Tk};
 
 pub(crate) struct Session {
@@ -43,6 +43,7 @@ pub(crate) struct Session {
     /// Taken from the booth while a script slept, and not yet handled.
     pub(super) queued: VecDeque<Input>,
     pub(super) has_focus: bool,
+    is_patch_white: bool,
     /// How often a bot has had to wait since it last met a new item.
     pub waits: u32,
     /// A bot gave up on the introduction, so the rest of that script never ran.
@@ -73,6 +74,7 @@ impl Session {
             presented: None,
             queued: VecDeque::new(),
             has_focus: true,
+            is_patch_white: false,
             waits: 0,
             has_left_introduction: false,
         }
@@ -185,7 +187,8 @@ impl Host for Interp {
     fn present(&mut self) -> Result<Exposure> {
         if self.canvas().is_changed() {
             let (pad, background) = (self.frame()?.pad, self.color(&prefs::BG_COLOR)?);
-            let scene = self.canvas().take_scene(pad, background);
+            let mut scene = self.canvas().take_scene(pad, background);
+            scene.shapes.extend(photodiode_patch(self)?);
             Inspector::look(self, &scene);
             let session = self.session();
             let shown = session.booth().show(scene);
@@ -194,4 +197,24 @@ impl Host for Interp {
         let session = self.session();
         Ok(Exposure { onset: session.onset, flags: Flags::FOCUS_LOST.when(!session.has_focus) })
     }
+}
+
+/// The patch for the next screen, which is the opposite of the last.
+fn photodiode_patch(interp: &mut Interp) -> Result<Option<Shape>> {
+    let size = prefs::PHOTODIODE_SIZE.get(interp)?;
+    if size <= 0.0 {
+        return Ok(None);
+    }
+    let (corner, session) = (prefs::PHOTODIODE_CORNER.get(interp)?, interp.session());
+    let screen = session.booth().screen();
+    let start = |is_far, length: u32| if is_far { length as f32 - size } else { 0.0 };
+    let min =
+        Point { x: start(corner.is_right, screen.width), y: start(corner.is_low, screen.height) };
+    session.is_patch_white ^= true;
+    let fill = Some(if session.is_patch_white { Color::WHITE } else { Color::BLACK });
+    Ok(Some(Shape::Rectangle {
+        rect: Rect { min, max: min.moved(size, size) },
+        fill,
+        outline: None,
+    }))
 }

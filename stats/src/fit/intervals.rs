@@ -4,11 +4,11 @@ use rand::distr::weighted::WeightedIndex;
 use rand::prelude::*;
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
-use super::parallel::{in_parallel, stream};
 use super::problem::{Evaluator, Problem};
 use super::solve::Found;
 use super::{Error, Fit, Method, invalid};
 use crate::Moments;
+use crate::parallel::{in_parallel, stream};
 
 /// How a parameter varies over some draws.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -8,10 +8,10 @@ use nalgebra::{DMatrix, DVector};
 use rand::prelude::*;
 use rand_distr::{ChiSquared, Exp1, StandardNormal};
 
-use super::parallel::{in_parallel, stream};
 use super::problem::{Evaluator, Problem};
 use super::{Error, Fit, Prior, Spread, invalid, likelihood};
 use crate::Moments;
+use crate::parallel::{in_parallel, stream};
 
 const CHAINS: usize = 4;
 const WARM_UPS: usize = 4;

@@ -6,9 +6,9 @@
 use rand::prelude::*;
 
 use super::graph::Binary;
-use super::parallel::{in_parallel, stream};
 use super::problem::Problem;
 use super::{Error, Prior, invalid};
+use crate::parallel::{in_parallel, stream};
 
 const RUNS: usize = 4;
 /// A run ends when its live points could add less than this share to the evidence.

@@ -41,7 +41,7 @@ pub fn in_parallel<T: Send>(count: usize, work: impl Fn(usize) -> T + Sync) -> V
 }
 
 /// A generator for one piece of work, so that results do not depend on the number of cores.
-pub(super) fn stream(seed: u64, index: usize) -> StdRng {
+pub(crate) fn stream(seed: u64, index: usize) -> StdRng {
     let mut key = [0; 32];
     key[..8].copy_from_slice(&seed.to_le_bytes());
     key[8..16].copy_from_slice(&(index as u64).to_le_bytes());
