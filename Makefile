@@ -1,8 +1,9 @@
 # `demo` and `test` use the dev profile and the whole workspace, so that they share one build.
 
 CARGO ?= cargo
+TARGET = $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: demo test bench build
+.PHONY: demo test bench build deb
 
 demo: build
 	$(CARGO) run --locked --quiet -- demo
@@ -19,3 +20,8 @@ bench: export DWELL_REFERENCE ?= $(realpath ../shared/reference)
 bench:
 	deploy/install-deps bench
 	$(CARGO) bench --locked --bench '*'
+
+deb:
+	deploy/install-deps deb
+	$(CARGO) build --locked --release
+	deploy/make-deb $(TARGET)/release/dwell $(TARGET)

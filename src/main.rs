@@ -8,12 +8,14 @@ mod check;
 mod control;
 mod coordinator;
 mod demo;
+mod doctor;
 mod embedded;
 mod export;
 mod home;
 mod import;
 mod invite;
 mod join;
+mod manual;
 mod members;
 mod monitor;
 mod new;
@@ -79,6 +81,8 @@ enum Command {
     Revoke(revoke::Args),
     /// Run this booth's station
     Station(station::Args),
+    /// Test whether this booth is fit to run
+    Doctor(doctor::Args),
     /// Check a study and upload it
     Push(push::Args),
     /// Start sessions in booths
@@ -121,6 +125,10 @@ enum Command {
     Report(ask::Args<ReportQuery>),
     /// Answer the lab's queries here, to spare the coordinator's computer
     Analyzer,
+    /// Print the script that completes these commands in a shell
+    Completions(manual::Completions),
+    /// Write a man page for each command
+    ManPages(manual::ManPages),
 }
 
 fn main() -> ExitCode {
@@ -144,6 +152,9 @@ fn main() -> ExitCode {
         Command::Members => members::run(),
         Command::Revoke(args) => revoke::run(args),
         Command::Station(args) => station::run(args),
+        Command::Doctor(args) => doctor::run(args),
+        Command::Completions(args) => manual::completions(args),
+        Command::ManPages(args) => manual::man_pages(args),
         Command::Push(args) => push::run(args),
         Command::Start(args) => start::run(args),
         Command::Pause(which) => control::run(&which, Control::Pause),

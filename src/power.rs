@@ -8,7 +8,7 @@ use std::sync::mpsc;
 use anyhow::{Context, Result, bail, ensure};
 use dwell_experiment::event::{EventKind, Stage};
 use dwell_experiment::{Design, Plan, Study, Subject, TrialCode};
-use dwell_station::{Bot, Job, Presenter, Remote};
+use dwell_station::{Bot, BotProfile, Job, Presenter, Remote};
 use dwell_stats::power::{self, Truth};
 use serde_json::json;
 
@@ -132,8 +132,10 @@ pub(crate) fn run(args: Args) -> Result<()> {
 /// The trials in which a bot that is given this list responds.
 fn play(study: &Study, list: u32, tag: Option<&str>) -> Result<BTreeSet<TrialCode>> {
     let (subject, (sender, events)) = (Subject(list as i32), mpsc::channel());
+    let mut profile = BotProfile::default();
+    profile.is_careful = true;
     let job = Job::new(study.clone(), subject, Plan::make(study, subject, list)?);
-    let ending = Bot::default().present(
+    let ending = Bot::new(profile).present(
         job,
         Box::new(move |event| _ = sender.send(event.kind)),
         Remote::default(),
@@ -174,7 +176,7 @@ fn contrast(args: &Args, lists: &[BTreeSet<TrialCode>]) -> Result<(String, [Stri
         args.conditions.clone()
     };
     let are_known = |sides: &[String; 2]| {
-        sides[0] != sides[1]
+        sides[0].split('+').all(|a| sides[1].split('+').all(|b| a != b))
             && sides.iter().flat_map(|it| it.split('+')).all(|it| known.contains(&it))
     };
     let sides = sides.try_into().ok().filter(are_known);

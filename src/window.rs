@@ -18,6 +18,16 @@ pub(crate) struct SoundArgs {
     sound_period: Option<u8>,
 }
 
+#[cfg(feature = "station")]
+impl SoundArgs {
+    pub(crate) fn devices(
+        self,
+    ) -> Result<dwell_station::SoundDevices, dwell_station::SoundDeviceError> {
+        Ok(dwell_station::SoundDevices::named(self.microphone, self.loudspeaker)?
+            .with_period(self.sound_period))
+    }
+}
+
 /// Whether a window can be expected to open.
 pub(crate) fn has_display() -> bool {
     let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
@@ -39,8 +49,7 @@ pub(crate) fn with_window_and_sound<T: Send>(
     sound: SoundArgs,
     work: impl FnOnce(Box<dyn Presenter>) -> anyhow::Result<T> + Send,
 ) -> anyhow::Result<T> {
-    let devices = dwell_station::SoundDevices::named(sound.microphone, sound.loudspeaker)?
-        .with_period(sound.sound_period);
+    let devices = sound.devices()?;
     if !has_display() {
         bail!(
             "there is no display to open the window on (neither DISPLAY nor WAYLAND_DISPLAY is \

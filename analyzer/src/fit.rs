@@ -37,7 +37,11 @@ impl FitQuery {
             self.constants = Constants::own(path)?;
         }
         if let Some(path) = &self.load {
-            let saved = Outcome::load(path, &dat::read(path)?)?;
+            let mut saved = Outcome::load(path, &dat::read(path)?)?;
+            let restarted: Vec<_> =
+                self.start.iter().filter_map(|it| Some(it.split_once('=')?.0.trim())).collect();
+            saved.fixed.retain(|name, _| !restarted.contains(&&**name));
+            self.components = saved.components;
             let settings = |pairs: Vec<(String, f64)>| {
                 pairs.into_iter().map(|(name, value)| format!("{name}={value:e}"))
             };
@@ -60,6 +64,14 @@ impl FitQuery {
         let mut out = Output { sink: &mut terminal, verbosity: 0 };
         if self.list {
             return out.sink.write(None, text::catalogue().as_bytes());
+        }
+        let refits = self.profile
+            || self.mcmc
+            || self.evidence
+            || self.bootstrap.is_some()
+            || !self.grid.is_empty();
+        if self.plot.is_some() || refits && self.exec.is_none() {
+            return Err(Error::Query("that needs the data; give the table too".into()));
         }
         let outcome = match (&self.load, &self.exec) {
             (Some(path), None) => Outcome::load(path, &dat::read(path)?)?.asked_again(&self.ask)?,

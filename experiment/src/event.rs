@@ -285,7 +285,7 @@ impl Flags {
     ];
 
     /// Whether there is neither an answer nor a time.
-    pub const fn is_unanswered(self) -> bool {
+    pub(crate) const fn is_unanswered(self) -> bool {
         self.contains(Self::SKIPPED) || self.contains(Self::TIMED_OUT)
     }
 

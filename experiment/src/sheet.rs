@@ -94,7 +94,7 @@ impl Sheet {
     }
 
     /// The line that the header is on.
-    pub fn header_line(&self) -> u32 {
+    pub(crate) fn header_line(&self) -> u32 {
         self.header.line
     }
 

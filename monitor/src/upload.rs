@@ -57,15 +57,5 @@ fn read(files: Vec<(String, Vec<u8>)>) -> Result<Study, Failure> {
         fs::create_dir_all(path.parent().unwrap_or(&root))?;
         fs::write(path, bytes)?;
     }
-    let mut controls = upload
-        .files()
-        .map(|it| it.0)
-        .filter(|it| it.ends_with(".fiat") && it.matches('/').count() == 1);
-    Ok(match (controls.next(), controls.next()) {
-        (Some(control), None) => Study::read(&root.join(control))?,
-        (Some(_), Some(_)) => {
-            return Err("the folder has several .fiat files; keep just one in it".into());
-        }
-        _ => Study::read(&root.join(name))?,
-    })
+    Ok(Study::read(&root.join(name))?)
 }

@@ -26,6 +26,8 @@ pub struct BotProfile {
     pub pace: Pace,
     /// Where it reads more slowly than word length explains.
     pub effects: Vec<Effect>,
+    /// Whether it makes no wrong choice, which in the maze would cut a sentence short.
+    pub is_careful: bool,
 }
 
 /// How fast a bot's time passes.

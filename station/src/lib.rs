@@ -7,6 +7,7 @@ mod bot;
 mod canvas;
 mod check;
 mod clock;
+pub mod doctor;
 mod helpers;
 mod job;
 mod journal;

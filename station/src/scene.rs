@@ -74,6 +74,19 @@ pub(crate) struct Font {
     pub overstrike: bool,
 }
 
+impl Font {
+    pub(crate) fn plain(family: &str, pixels: u16) -> Self {
+        Self {
+            family: family.into(),
+            pixels,
+            bold: false,
+            italic: false,
+            underline: false,
+            overstrike: false,
+        }
+    }
+}
+
 /// How the lines of a text line up with one another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) enum Justify {

@@ -27,6 +27,7 @@ use winit::event_loop::EventLoop;
 use crate::booth::{Booth, Screen};
 use crate::{Choice, Job, Offer, Presenter, Recorder, Remote, SoundDevices, Waiting};
 use booth::WindowBooth;
+pub(crate) use chooser::label;
 use link::Link;
 
 /// Room for scripts that recurse as deeply as they may.
@@ -101,6 +102,11 @@ impl Window {
     #[must_use]
     pub fn with_sound(self, devices: SoundDevices) -> Self {
         Self { devices, ..self }
+    }
+
+    /// Times the screen, and asks for a few presses.
+    pub fn examine(&self) -> Vec<crate::doctor::Finding> {
+        crate::doctor::screen::examine(&mut *self.booth())
     }
 
     /// A booth that starts with no input waiting.

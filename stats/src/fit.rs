@@ -27,7 +27,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 pub use curve::Curve;
 pub use external::External;
 pub use intervals::Spread;
-pub use linear::LinearFit;
+use linear::LinearFit;
 pub use mcmc::Posterior;
 pub use model::{Definition, component_counts, definitions};
 pub use nested::Evidence;

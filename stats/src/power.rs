@@ -51,7 +51,7 @@ impl Design {
                 self.draw(truth, subjects, items, &mut stream(seed, index));
             // In a Latin square, one unit's means leak into the other's effects, list by list.
             let f1 = test(&by_subjects, |subject| {
-                (truth.items[0] > 0.0).then_some(subject % self.0.len())
+                (truth.items[0] > 0.0).then_some(&self.0[subject % self.0.len()])
             });
             let f2 = test(&by_items, |item| (truth.subjects[0] > 0.0).then_some(&kinds[item]));
             [f1, f2, f1.zip(f2).and_then(|(f1, f2)| f1.min_f(f2))]
@@ -167,6 +167,16 @@ mod tests {
             let expected = (0..400).map(given_scatter).sum::<f64>() / 400.0;
             assert_within_error(latin_square().power(truth, subjects, 0.05, RUNS, 1)[0], expected);
         }
+    }
+
+    #[test]
+    fn lists_that_differ_only_in_other_experiments_are_one() {
+        let truth = Truth { effect: 30.0, residual: 100.0, items: [50.0, 0.0], ..Truth::default() };
+        let twelve = Design(latin_square().0.into_iter().cycle().take(12).collect());
+        assert_eq!(
+            twelve.power(truth, 12, 0.05, 200, 1),
+            latin_square().power(truth, 12, 0.05, 200, 1)
+        );
     }
 
     #[test]

@@ -17,13 +17,13 @@ pub struct TTest {
 
 impl TTest {
     /// Of the mean of two or more values.
-    pub fn of_mean(values: &[f64]) -> Option<Self> {
+    pub(crate) fn of_mean(values: &[f64]) -> Option<Self> {
         let moments = Moments::of(values)?;
         Some(Self { estimate: moments.mean(), se: moments.se()?, df: values.len() as f64 - 1.0 })
     }
 
     /// Of the slope of `y` on `x`. Where `x` is 0 or 1, this is the pooled test of two samples.
-    pub fn of_slope(x: &[f64], y: &[f64]) -> Option<Self> {
+    pub(crate) fn of_slope(x: &[f64], y: &[f64]) -> Option<Self> {
         let (line, df) = (Line::fit(x, y)?, x.len() as f64 - 2.0);
         let scatter: f64 = x.iter().zip(y).map(|(&x, y)| (y - line.at(x)).powi(2)).sum();
         let spread = Moments::of(x)?.sd()? * (df + 1.0).sqrt();

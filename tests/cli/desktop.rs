@@ -118,7 +118,7 @@ impl Desktop {
     }
 
     /// Has a program use this desktop, and none of the user's settings.
-    fn confine<'a>(&self, command: &'a mut Command) -> &'a mut Command {
+    pub(crate) fn confine<'a>(&self, command: &'a mut Command) -> &'a mut Command {
         let scratch = self.scratch.path();
         command.env("XDG_CONFIG_HOME", scratch).env("XDG_CACHE_HOME", scratch);
         for name in ["WAYLAND_SOCKET", "WAYLAND_DISPLAY", "XMODIFIERS", "LINGER_HOME"] {

@@ -114,6 +114,7 @@ fn mistakes_are_named_with_their_row_where_they_have_one() {
         ("y ~ a * log(x - b)", "--start a=1,b=2.5", "t.csv:2: the model is undefined"),
         ("y ~ poisson()", "", "t.csv:2: y must be a count"),
         ("y ~ a * x", "--sigma w-1", "t.csv:2: a weight must be above zero"),
+        ("w ~ binomial(p, n)", "", "must be a column or a number"),
         ("z ~ a * x", "", "no column z"),
         ("y ~ gaus(x)", "", "no function gaus"),
         ("y ~ a * x", "--start b=1", "b is not one of the parameters"),
@@ -125,6 +126,18 @@ fn mistakes_are_named_with_their_row_where_they_have_one() {
     ] {
         desk.fit(model, words).fails_saying(complaint);
     }
+}
+
+#[test]
+fn intervals_are_not_made_up_where_the_rows_do_not_give_them() {
+    let desk = Desk::new("g,y\n0,1\n0,2\n0,3\n0,2\n0,1\n0,3\n1,101\n1,103\n");
+    let fit = desk.json("y ~ a + b * g", "--bootstrap 300");
+    assert!(each(&fit, "/bootstrap/interval")[2] > 95.0 && fit["warnings"][0].is_string());
+    let exact = Desk::new("x,y\n1,2\n2,5\n").json("y ~ line(x)", "--profile");
+    assert!(each(&exact, "/profile").iter().all(|it| it.is_nan()));
+    let circular =
+        desk.json("y ~ a + b * g", "--mcmc --bounds b=100:110 --prior b=uniform(0,360,circular=1)");
+    assert!(each(&circular, "/posterior/interval")[2] >= 100.0);
 }
 
 #[test]
@@ -182,7 +195,7 @@ fn a_saved_fit_answers_questions_without_its_data() {
 #[test]
 fn constants_are_listed_converted_and_named_in_formulas() {
     let desk = Desk::new(LINE)
-        .with("lab.ini", "\u{feff}[a]\r\nsymbol = sound\r\nvalueSI = 343\r\nunitSI = m/s\r\n")
+        .with("lab.ini", "\u{feff}[a]\r\nsymbol = sound\r\nvalueSI = 343\r\nunitSI = m/s\r\n[b]\r\nsymbol = x\r\nvalueSI = 7")
         .with("bad.ini", "[a]\nsymbol = b\nvalueSI = many\n");
     let value = |words: &str| {
         serde_json::from_str::<Value>(&desk.dwell(&format!("constants --json {words}")).succeeds())

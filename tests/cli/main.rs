@@ -19,6 +19,7 @@ mod pulse;
 mod record;
 mod recovery;
 mod sessions;
+mod shipping;
 #[cfg(all(feature = "station", target_os = "linux"))]
 mod sound;
 mod starters;

@@ -252,8 +252,6 @@ fn an_input_method_types_an_answer_and_leaves_response_keys_alone() {
     // On the Korean layout these keys spell 한글. The first Return only ends the last syllable.
     for key in [Key::G, Key::K, Key::S, Key::R, Key::M, Key::F, Key::Return] {
         desktop.press(key);
-        // At a typist's pace: under load, a burst of keys can lose a syllable on its way here.
-        thread::sleep(Duration::from_millis(150));
     }
     eventually("the answer is submitted", || {
         thread::sleep(Duration::from_millis(200));

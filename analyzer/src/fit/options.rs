@@ -48,6 +48,9 @@ pub struct FitQuery {
     pub(super) constants_file: Option<String>,
     #[arg(skip)]
     pub(super) constants: BTreeMap<String, f64>,
+    /// The count that a saved fit chose for its `repeat`.
+    #[arg(skip)]
+    pub(super) components: Option<usize>,
     /// Have this program compute the model, or with no table a log-probability
     #[arg(long, value_name = "PROGRAM", requires = "start")]
     #[serde(skip)]

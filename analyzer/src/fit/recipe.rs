@@ -40,6 +40,10 @@ impl<'a> Recipe<'a> {
     pub(super) fn new(query: &'a FitQuery, formula: &str) -> Result<Self, Error> {
         let level = query.level.unwrap_or(0.95);
         let faults = [
+            (
+                !query.by.is_empty() && !query.grid.is_empty() && !query.json,
+                "--grid with --by needs --json",
+            ),
             (!(0.0 < level && level < 1.0), "--level must be between 0 and 1"),
             (
                 query.bootstrap.max(query.live_points) > Some(MAX_REPEATS),
@@ -77,6 +81,7 @@ impl<'a> Recipe<'a> {
                 .collect(),
             bounds: settings("--bounds", "P=LOW:HIGH", &query.bounds, limits)?,
             values: constants.chain(own).chain(fixed.clone()).collect(),
+            components: query.components,
             ..Setup::default()
         };
         let weights = [
@@ -140,7 +145,8 @@ impl<'a> Recipe<'a> {
     }
 
     fn is_declared(&self, name: &str) -> bool {
-        self.setup.values.contains_key(name)
+        name.starts_with("const.")
+            || self.fixed.iter().any(|it| it == name)
             || self.setup.starts.iter().any(|it| it.0 == name)
             || self.setup.bounds.iter().any(|it| it.0 == name)
             || self.priors.iter().any(|it| it.0 == name)
@@ -174,6 +180,11 @@ impl<'a> Recipe<'a> {
     ) -> Result<Fitted, fit::Error> {
         let Self { query, level, .. } = *self;
         let mut setup = Setup { external, ..self.setup.clone() };
+        // A lab's constant gives way to a column or a parameter of its name.
+        let gives_way = |name: &String| data.get(name).is_ok() || self.is_declared(name);
+        setup.values.retain(|name, _| {
+            !(query.constants.contains_key(name) && gives_way(name)) || self.fixed.contains(name)
+        });
         if let Some((kind, weights)) = &self.weights {
             setup.weights = Some((*kind, data.compute(weights)?));
         }
@@ -277,6 +288,9 @@ impl<'a> Recipe<'a> {
                 self.query.seed,
             )?;
             found.push((components, evidence, problem));
+        }
+        if let Some((.., largest)) = found.last() {
+            self.priors.iter().try_for_each(|it| largest.place(&it.0).map(drop))?;
         }
         let best = found.iter().max_by(|a, b| a.1.log_z.total_cmp(&b.1.log_z));
         let (components, best, problem) =

@@ -26,11 +26,13 @@ impl ItemColumns {
             for event in session.events() {
                 let EventKind::ItemColumns { code, cells } = &event.kind else { continue };
                 let rename = |name: &str| {
-                    if taken.contains(&name.to_lowercase()) {
-                        format!("item_{name}")
-                    } else {
-                        name.into()
+                    let mut new = name.to_owned();
+                    while taken.contains(&new.to_lowercase())
+                        || new != name && cells.iter().any(|it| it.0 == new)
+                    {
+                        new.insert_str(0, "item_");
                     }
+                    new
                 };
                 columns.insert(
                     key(session.subject.to_string(), code),

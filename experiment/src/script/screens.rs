@@ -6,8 +6,10 @@
 pub(super) fn split(text: &str) -> Vec<(usize, String)> {
     let (mut screens, mut is_comment) = (vec![(0, String::new())], false);
     for (index, line) in text.lines().map(str::trim_end).enumerate() {
-        let is_hidden = is_comment || line.trim_start().starts_with("<!--");
-        is_comment = is_hidden && !line.ends_with("-->");
+        let is_open = is_comment || line.trim_start().starts_with("<!--");
+        let rest = line.split_once("-->").filter(|_| is_open).map(|it| it.1.trim_start());
+        is_comment = is_open && rest.is_none();
+        let (is_hidden, line) = (is_open && rest.is_none_or(str::is_empty), rest.unwrap_or(line));
         let unheaded = line
             .trim_start_matches('#')
             .strip_prefix(' ')
@@ -40,7 +42,7 @@ mod tests {
     #[test]
     fn rules_part_screens_and_markup_is_not_shown() {
         let screens = split(
-            "<!-- a\n---\n-->\n\n# Hi\n\nPress **F**: [$x] {\n---\n---\n#1 is ***** and --- so\n-----",
+            "<!-- a\n---\n-->\n\n<!-- b --> # Hi\n\nPress **F**: [$x] {\n---\n---\n#1 is ***** and --- so\n-----",
         );
         assert_eq!(
             screens,

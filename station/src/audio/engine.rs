@@ -114,7 +114,7 @@ impl Audio for Engine {
         let started = self.sounds_started;
         let loudspeaker = self.loudspeaker()?;
         let (ended, due) = (loudspeaker.gauges.sounds_ended(), loudspeaker.gauges.next_due());
-        if loudspeaker.gauges.is_stalled(now) {
+        if loudspeaker.gauges.is_stalled(now) || loudspeaker.commands.is_abandoned() {
             return refuse("the loudspeaker has stopped; check that it is plugged in");
         }
         if started - ended >= MAX_SOUNDS as u64 || loudspeaker.commands.slots() < 2 {

@@ -45,7 +45,7 @@ impl BotBooth {
         seed[8..12].copy_from_slice(&job.subject.0.to_le_bytes());
         seed[12..16].copy_from_slice(&job.plan.seed.to_le_bytes());
         Self {
-            reader: Reader::new(StdRng::from_seed(seed), profile.effects.clone()),
+            reader: Reader::new(StdRng::from_seed(seed), profile.clone()),
             pace: profile.pace,
             screen: Self::SCREEN,
             typesetter: None,

@@ -7,7 +7,7 @@ use dwell_experiment::event::Micros;
 use rand::prelude::*;
 use rand_distr::StandardNormal;
 
-use super::Effect;
+use super::{BotProfile, Effect};
 use crate::booth::{Cue, InputKind, Key};
 use crate::scene::Point;
 
@@ -28,16 +28,16 @@ const MOST_CLICKS: usize = 12;
 pub(super) struct Reader {
     rng: StdRng,
     slowness: f64,
-    effects: Vec<Effect>,
+    profile: BotProfile,
     /// The places that it has clicked in this task and not yet clicked again.
     clicked: Vec<Point>,
     is_undoing: bool,
 }
 
 impl Reader {
-    pub(super) fn new(mut rng: StdRng, effects: Vec<Effect>) -> Self {
+    pub(super) fn new(mut rng: StdRng, profile: BotProfile) -> Self {
         let slowness = (BETWEEN_READERS * rng.sample::<f64, _>(StandardNormal)).exp();
-        Self { rng, slowness, effects, clicked: Vec::new(), is_undoing: false }
+        Self { rng, slowness, profile, clicked: Vec::new(), is_undoing: false }
     }
 
     /// Forgets the task that it was clicking through.
@@ -60,7 +60,8 @@ impl Reader {
                 let applies = |it: &&Effect| {
                     it.tag == tag && code.is_some_and(|code| code.condition == it.condition)
                 };
-                let added = self.effects.iter().filter(applies).map(|effect| effect.millis).sum();
+                let added =
+                    self.profile.effects.iter().filter(applies).map(|effect| effect.millis).sum();
                 (BASE + PER_CHARACTER * text.chars().count() as f64, added)
             }
         };
@@ -74,7 +75,11 @@ impl Reader {
         let tap = |name: &str| vec![InputKind::Press(Key::named(name))];
         match *cue {
             Cue::Nothing => Vec::new(),
-            Cue::Block { slip: Some(key), .. } if self.rng.random_bool(SLIPS) => tap(key),
+            Cue::Block { slip: Some(key), .. }
+                if !self.profile.is_careful && self.rng.random_bool(SLIPS) =>
+            {
+                tap(key)
+            }
             Cue::Start(key) | Cue::Block { key, .. } => tap(key),
             Cue::Message(_) => tap("space"),
             Cue::Answer { right, wrong } => {
@@ -133,7 +138,10 @@ mod tests {
 
     fn times(text: &str, condition: &str) -> Vec<i64> {
         let effect = Effect { condition: "b".into(), tag: "verb".into(), millis: 80.0 };
-        let mut reader = Reader::new(StdRng::seed_from_u64(5), vec![effect]);
+        let mut reader = Reader::new(
+            StdRng::seed_from_u64(5),
+            BotProfile { effects: vec![effect], ..BotProfile::default() },
+        );
         let code = TrialCode { condition: condition.into(), ..TrialCode::default() };
         let cue = Cue::Block { key: "space", slip: None, code: Some(&code), text, tag: "verb" };
         let mut times: Vec<_> = (0..1001).map(|_| reader.delay(&cue).unwrap().millis()).collect();

@@ -133,6 +133,8 @@ impl Wait for Interp {
                 tk::run_due_timers(self)?;
                 return Ok(None);
             };
+            // Letters that waited out a draw are stamped together, however far apart they were typed.
+            let may_bounce = !(input.during_draw && matches!(cue, Cue::Typing));
             match &input.kind {
                 InputKind::Focus(has_focus) => {
                     self.session().has_focus = *has_focus;
@@ -142,7 +144,9 @@ impl Wait for Interp {
                     confirm_quit(self)?;
                     on.flags |= Flags::FOCUS_LOST;
                 }
-                InputKind::Press(key) if input.at < on.onset || is_bounce(self, key)? => {
+                InputKind::Press(key)
+                    if input.at < on.onset || may_bounce && is_bounce(self, key)? =>
+                {
                     on.flags |= Flags::IGNORED_PRESS;
                     let key = key.name().to_owned();
                     self.session().log.record(EventKind::IgnoredPress { key });

@@ -94,3 +94,12 @@ fn a_form_writes_a_comment_line_for_each_field() {
     let played = sitting.play([typed("31"), keys("Tab"), typed("Xhosa"), keys("Return")].concat());
     assert_eq!(played.dat(), "# age: 31\n# l1: Xhosa\n");
 }
+
+#[test]
+fn a_doubled_letter_that_waited_out_a_draw_is_no_bounce() {
+    let mut actions = typed("ll");
+    let InputKind::Press(key) = &mut actions[1].kind else { panic!("typing presses keys") };
+    key.rest = Some(dwell_experiment::event::Micros(5));
+    actions[1].during_draw = true;
+    assert!(ask("", "* Type:").play([actions, keys("Return")].concat()).dat().contains("{ll}"));
+}

@@ -147,20 +147,13 @@ impl Menu<'_> {
 }
 
 /// Text in the row whose corner is at this point.
-pub(super) fn label(
+pub(crate) fn label(
     content: &str,
     pixels: u16,
     color: Color,
     Point { x: left, y }: Point,
 ) -> Shape {
-    let font = Font {
-        family: "helvetica".to_owned(),
-        pixels,
-        bold: pixels > 22,
-        italic: false,
-        underline: false,
-        overstrike: false,
-    };
+    let font = Font { bold: pixels > 22, ..Font::plain("helvetica", pixels) };
     let text = Text {
         content: content.to_owned(),
         font,

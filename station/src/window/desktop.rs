@@ -59,6 +59,10 @@ mod platform {
         window: &Window,
     ) -> Result<Hold, Box<dyn Error>> {
         if !event_loop.is_x11() {
+            // eframe swaps without waiting for the refresh there.
+            eprintln!(
+                "warning: under Wayland, onsets may be stamped a frame early; use X11 for timed studies"
+            );
             return Err("under Wayland, turn it off in the desktop's settings".into());
         }
         let (server, screen) = x11rb::connect(None)?;

@@ -95,8 +95,13 @@ impl Surface {
         }
         if old.caret.is_some() != new.caret.is_some() {
             self.window.set_ime_allowed(new.caret.is_some());
+            // Under X11 winit does that only after its next event, which must not be a press.
+            self.window.set_title("Dwell");
         }
-        if let Some(caret) = new.caret.filter(|_| old.caret != new.caret) {
+        // Once for each box. Under X11 this waits for the input method, and the keys and commits
+        // that arrive meanwhile come out in reverse order.
+        let row = |frame: &Frame| frame.caret.map(|caret| caret.min.y);
+        if let Some(caret) = new.caret.filter(|_| row(old) != row(new)) {
             let size = PhysicalSize::new(caret.max.x - caret.min.x, caret.max.y - caret.min.y);
             self.window.set_ime_cursor_area(PhysicalPosition::new(caret.min.x, caret.min.y), size);
         }

@@ -26,14 +26,7 @@ pub(super) fn scene(booth: &mut dyn Booth, waiting: &Waiting) -> Scene {
         ("Ctrl+Q closes this station.", QUIET, 0.018, 0.95),
     ];
     let shapes = lines.map(|(content, color, size, middle)| {
-        let font = Font {
-            family: "helvetica".to_owned(),
-            pixels: (size * height) as u16,
-            bold: false,
-            italic: false,
-            underline: false,
-            overstrike: false,
-        };
+        let font = Font::plain("helvetica", (size * height) as u16);
         let (content, wrap) = (content.to_owned(), Some(screen.width));
         let text = Text { content, font, wrap, justify: Justify::Center, right_to_left: false };
         let metrics = booth.measure(&text);

@@ -6,7 +6,7 @@ use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
 use super::problem::{Evaluator, Problem};
 use super::solve::Found;
-use super::{Error, Fit, Method, invalid};
+use super::{Error, Fit, LinearFit, Method, invalid};
 use crate::Moments;
 use crate::parallel::{in_parallel, stream};
 
@@ -37,6 +37,9 @@ impl Problem {
     /// For each parameter, the values at which refitting the others is just significantly worse.
     /// An end is a bound, or `None`, where the data never object.
     pub fn profile(&self, fit: &Fit, level: f64) -> Result<Vec<[Option<f64>; 2]>, Error> {
+        if self.lacks_scale() && fit.freedom <= 0.0 {
+            return Ok(vec![[None; 2]; fit.values.len()]);
+        }
         let share = (1.0 + level) / 2.0;
         let rise = match StudentsT::new(0.0, 1.0, fit.freedom).ok().filter(|_| self.lacks_scale()) {
             Some(t) => t.inverse_cdf(share).powi(2) * fit.chi2 / fit.freedom,
@@ -128,7 +131,14 @@ impl Problem {
                 .take(self.observations().round() as usize)
                 .for_each(|row| counts[row] += 1.0);
             evaluator.count_rows(Some(&counts));
-            self.refit(&mut evaluator, &fit.values, &[])
+            let mut found = self.refit(&mut evaluator, &fit.values, &[])?;
+            // The rows that pin a parameter down may all have been left out.
+            if self.is_squares && found.has_converged {
+                evaluator.terms(&found.values)?;
+                let slopes = LinearFit::of(evaluator.jacobian(&found.values)?);
+                found.has_converged = slopes.is_some_and(|it| it.entangled().is_empty());
+            }
+            Ok::<_, Error>(found)
         };
         let mut found = in_parallel(refits, refit).into_iter().collect::<Result<Vec<_>, _>>()?;
         found.retain(|it| it.has_converged);

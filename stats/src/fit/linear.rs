@@ -6,7 +6,7 @@ use nalgebra::{DMatrix, DVector, Dyn, QR, SVD};
 const RANK: f64 = 1e-13;
 
 /// A design that has been decomposed, for any number of outcomes. Rows come weighted.
-pub struct LinearFit {
+pub(super) struct LinearFit {
     qr: QR<f64, Dyn, Dyn>,
     r: DMatrix<f64>,
     rank: usize,
@@ -16,7 +16,8 @@ pub struct LinearFit {
 
 impl LinearFit {
     /// From the design's columns. `None` if it has fewer rows, or a number that is not finite.
-    pub fn new(columns: &[&[f64]]) -> Option<Self> {
+    #[cfg(test)]
+    pub(super) fn new(columns: &[&[f64]]) -> Option<Self> {
         Self::of(DMatrix::from_fn(columns.first()?.len(), columns.len(), |row, at| {
             columns[at][row]
         }))
@@ -43,17 +44,18 @@ impl LinearFit {
     }
 
     /// How many of its columns are independent.
-    pub fn rank(&self) -> usize {
+    pub(super) fn rank(&self) -> usize {
         self.rank
     }
 
     /// Largest first.
-    pub fn singular_values(&self) -> Vec<f64> {
+    #[cfg(test)]
+    pub(super) fn singular_values(&self) -> Vec<f64> {
         self.r.singular_values().as_slice().into()
     }
 
     /// The best coefficients for an outcome; the shortest, if many are equally good.
-    pub fn solve(&self, outcome: &[f64]) -> Vec<f64> {
+    pub(super) fn solve(&self, outcome: &[f64]) -> Vec<f64> {
         let mut rotated = DVector::from_column_slice(outcome);
         self.qr.q_tr_mul(&mut rotated);
         let rotated = rotated.rows(0, self.r.ncols());
@@ -62,7 +64,7 @@ impl LinearFit {
     }
 
     /// How much each row's own outcome moves its fitted value.
-    pub fn leverages(&self) -> Vec<f64> {
+    pub(super) fn leverages(&self) -> Vec<f64> {
         let q = self.qr.q();
         let basis = if self.entangled.is_empty() { q } else { q * &self.r * self.inverse() };
         basis.row_iter().map(|row| row.norm_squared()).collect()

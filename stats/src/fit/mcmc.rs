@@ -166,6 +166,10 @@ impl Target<'_> {
                 return Ok(f64::NEG_INFINITY);
             }
             let value = prior.map_or(value, |it| it.wrap(value));
+            let [least, most] = self.problem.parameters[wrapped.len()].bounds;
+            if !(least..=most).contains(&value) {
+                return Ok(f64::NEG_INFINITY);
+            }
             sum += prior.map_or(0.0, |it| it.log_density(value));
             wrapped.push(value);
         }

@@ -302,6 +302,12 @@ impl Compiler<'_> {
             if is_distribution && ["mean", "chance"].contains(&formal) {
                 self.model.curve.get_or_insert(id);
             }
+            if formal == "trials" && self.model.graph.parameters(id) != 0 {
+                return invalid(format!(
+                    "the trials of {} must be a column or a number",
+                    signature()
+                ));
+            }
             self.model.trials = (formal == "trials").then_some(id).or(self.model.trials);
             bound.push((formal, id));
         }

@@ -150,8 +150,10 @@ fn on_error(gauges: Arc<Gauges>) -> impl FnMut(cpal::Error) + Send + 'static {
         cpal::ErrorKind::Xrun | cpal::ErrorKind::DeviceChanged => gauges.note_gap(),
         _ => {
             gauges.note_gap();
-            // The stream is broken, and cpal would try it again at once, taking a whole core.
-            thread::sleep(Duration::from_millis(10));
+            // With ALSA, cpal would try a broken stream again at once, taking a whole core.
+            if cfg!(target_os = "linux") {
+                thread::sleep(Duration::from_millis(10));
+            }
         }
     }
 }
