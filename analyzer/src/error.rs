@@ -49,3 +49,12 @@ impl Error {
         Self::File(finding)
     }
 }
+
+impl From<dwell_stats::fit::Error> for Error {
+    fn from(error: dwell_stats::fit::Error) -> Self {
+        match error {
+            dwell_stats::fit::Error::Stopped => Self::CutOff,
+            other => Self::Query(other.to_string()),
+        }
+    }
+}

@@ -5,6 +5,7 @@ mod options;
 mod outcome;
 mod program;
 mod recipe;
+mod settings;
 mod text;
 
 use std::collections::HashMap;
@@ -79,9 +80,7 @@ impl FitQuery {
                 let recipe =
                     Recipe::new(self, self.model.as_deref().unwrap_or("probability ~ program"))?;
                 let work = || self.fit(&recipe, &Variables::new(0), &[]);
-                watched(&recipe.watch, &Limits::default(), out.sink, work)
-                    .map_err(|it| plainly(&it))?
-                    .outcome
+                watched(&recipe.watch, &Limits::default(), out.sink, work)?.outcome
             }
             _ => return Err(Error::Query("give a table or --study, and a --model".into())),
         };
@@ -109,7 +108,7 @@ impl FitQuery {
         }
         let work = || self.fit(&recipe, &all.variables, &columns);
         let fitted =
-            watched(&recipe.watch, limits, out.sink, work).map_err(|it| explain(it, &all))?;
+            watched(&recipe.watch, limits, out.sink, work).map_err(|it| all.explain_fit(it))?;
         self.present(&fitted.outcome, Some(&all.tally), out)?;
         match &self.plot {
             Some(name) => out
@@ -167,7 +166,7 @@ impl FitQuery {
             let cases = frame.cases_among(groups[index].1.clone(), all.tally.clone(), columns)?;
             self.fit(recipe, &cases.variables, columns)
                 .map(|it| it.outcome)
-                .map_err(|it| explain(it, &cases))
+                .map_err(|it| cases.explain_fit(it))
         };
         let mut results =
             watched(&recipe.watch, limits, out.sink, || in_parallel(groups.len(), fit_group));
@@ -229,16 +228,4 @@ fn watched<T: Send>(
         }
         worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })
-}
-
-fn explain(error: fit::Error, cases: &Cases) -> Error {
-    match error {
-        fit::Error::Row(cause, case) => cases.blame(case % cases.variables.rows(), cause),
-        fit::Error::Column(cause) => cases.explain(&cause),
-        other => plainly(&other),
-    }
-}
-
-fn plainly(error: &fit::Error) -> Error {
-    if *error == fit::Error::Stopped { Error::CutOff } else { Error::Query(error.to_string()) }
 }

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use dwell_experiment::{Diagnostic, Severity};
-use dwell_stats::{ColumnError, Expr, Variable, Variables};
+use dwell_stats::{ColumnError, Expr, Variable, Variables, fit};
 use serde::{Deserialize, Serialize};
 
 use crate::codes::Codes;
@@ -290,6 +290,15 @@ impl Cases<'_> {
                 )
             }
             _ => Error::Query(error.to_string()),
+        }
+    }
+
+    /// The same for a model's error. With several outcomes, its rows count on from one to the next.
+    pub(crate) fn explain_fit(&self, error: fit::Error) -> Error {
+        match error {
+            fit::Error::Row(cause, case) => self.blame(case % self.rows.len(), cause),
+            fit::Error::Column(cause) => self.explain(&cause),
+            other => other.into(),
         }
     }
 

@@ -66,12 +66,7 @@ impl MixedQuery {
             engine.script.check_limits(0).is_ok()
         };
         let fit = Fit::new(&formula, &cases.variables, self.options(), &mut goes_on);
-        let fit = fit.map_err(|error| match error {
-            mixed::Error::Row(cause, case) => cases.blame(case, cause),
-            mixed::Error::Column(cause) => cases.explain(&cause),
-            mixed::Error::Stopped => Error::CutOff,
-            other => Error::Query(other.to_string()),
-        })?;
+        let fit = fit.map_err(|error| cases.explain_fit(error))?;
         let warnings = warnings(&fit);
         let text = if self.json {
             let mut json = self.json(&fit);

@@ -147,7 +147,10 @@ pub(crate) fn unprotect(answer: &str) -> Cow<'_, str> {
 /// Reads to the end, but refuses more than [`MAX_BYTES`].
 pub(crate) fn read_bounded(reader: impl Read, expected: usize) -> io::Result<Vec<u8>> {
     let too_large = || io::Error::other("it holds more than 1 GiB");
-    let mut bytes = Vec::with_capacity(expected.min(MAX_BYTES));
+    if expected > MAX_BYTES {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::with_capacity(expected);
     reader.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
     if bytes.len() > MAX_BYTES { Err(too_large()) } else { Ok(bytes) }
 }

@@ -15,6 +15,9 @@ pub use number::{DecimalMark, Numeral};
 /// How far down the header may be.
 const MAX_TITLE_ROWS: usize = 100;
 
+/// As many as Excel allows.
+const MAX_COLUMNS: usize = 16_384;
+
 /// A header and the rows below it. Cells have no spaces at either end.
 #[derive(Debug)]
 pub struct Sheet {
@@ -81,6 +84,12 @@ impl Sheet {
     fn of(mut rows: Vec<Row>, hints: Hints) -> Result<Self, Diagnostic> {
         let (place, _) = find_header(&rows, hints).ok_or_else(|| fault(None, "it is empty"))?;
         let header = rows.drain(..=place).next_back().expect("the header is one of the rows");
+        if header.cells.len() > MAX_COLUMNS {
+            return Err(fault(
+                Some(header.line),
+                format!("a table may have {MAX_COLUMNS} columns"),
+            ));
+        }
         // Files that were joined end to end have their header again.
         rows.retain(|row| {
             row.cells != header.cells && !(row.cells.len() == 1 && row.cell(0).starts_with("# "))

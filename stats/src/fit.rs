@@ -35,25 +35,7 @@ pub use prior::Prior;
 pub use problem::{Parameter, Problem, Setup, Weighting};
 pub use solve::{Fit, Method, Verdict};
 
-use crate::ColumnError;
-
-/// Why there is no result. A fit that merely went badly has a [`Verdict`] instead.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// The formula, an option or a user's program is at fault.
-    #[error("{0}")]
-    Model(String),
-    /// This row, counted from 0, does not suit the model.
-    #[error("{0}")]
-    Row(String, usize),
-    /// A column cannot be computed.
-    #[error(transparent)]
-    Column(#[from] ColumnError),
-    /// The caller said to stop.
-    #[error("the fit was stopped")]
-    Stopped,
-}
+pub use crate::error::Error;
 
 fn invalid<T>(cause: impl Into<String>) -> Result<T, Error> {
     Err(Error::Model(cause.into()))

@@ -1,6 +1,7 @@
 //! Statistics: slices in, numbers out.
 
 pub mod anova;
+mod error;
 pub mod fit;
 mod line;
 mod minimize;

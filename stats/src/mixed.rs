@@ -15,7 +15,8 @@ mod tests;
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::{ColumnError, Expr, TTest, Variables};
+pub use crate::error::Error;
+use crate::{Expr, TTest, Variables};
 use design::Design;
 use random::RandomEffects;
 
@@ -58,30 +59,6 @@ pub struct Options {
     pub coding: Coding,
     /// A logistic model ignores it.
     pub criterion: Criterion,
-}
-
-/// Why there is no fit.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// The formula does not suit the data.
-    #[error("{0}")]
-    Model(String),
-    /// This row, counted from 0, does not suit the model.
-    #[error("{0}")]
-    Row(String, usize),
-    /// A term cannot be computed.
-    #[error(transparent)]
-    Column(#[from] ColumnError),
-    /// The caller said to stop.
-    #[error("the fit was stopped")]
-    Stopped,
-}
-
-impl Error {
-    fn model(cause: impl Into<String>) -> Self {
-        Self::Model(cause.into())
-    }
 }
 
 /// A fitted model.

@@ -141,6 +141,13 @@ fn intervals_are_not_made_up_where_the_rows_do_not_give_them() {
 }
 
 #[test]
+fn a_table_past_the_limit_is_refused() {
+    let desk = Desk::new("");
+    fs::File::create(desk.0.path().join("t.csv")).unwrap().set_len((1 << 30) + 1).unwrap();
+    desk.fit("y ~ a", "").fails_saying("more than 1 GiB");
+}
+
+#[test]
 fn a_count_stands_for_so_many_rows() {
     let rows = LINE
         .lines()

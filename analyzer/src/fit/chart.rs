@@ -4,7 +4,6 @@ use dwell_stats::Expr;
 use dwell_stats::fit::Curve;
 
 use super::outcome::range;
-use super::plainly;
 use super::recipe::Fitted;
 use crate::Error;
 use crate::plot::{Axis, Chart, Heat, Look, Point, Series};
@@ -24,7 +23,7 @@ pub(super) fn panels(
     if let (Ok(curve), [("", span)]) = (&curve, &axes[..]) {
         return Ok(density(curve, &name, &observed, *span));
     }
-    let fitted = problem.fitted(&fit.values).map_err(|it| plainly(&it))?;
+    let fitted = problem.fitted(&fit.values)?;
     let fitted =
         fitted.ok_or_else(|| Error::Query("this model has no one curve to plot".into()))?;
     let residuals: Vec<_> =

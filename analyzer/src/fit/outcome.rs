@@ -211,9 +211,7 @@ impl Outcome {
                 self.outcome_range.unwrap_or_default(),
             );
             self.answers.clear();
-            curve
-                .and_then(|curve| self.ask(&curve, questions))
-                .map_err(|it| super::plainly(&it))?;
+            curve.and_then(|curve| self.ask(&curve, questions))?;
         }
         Ok(self)
     }

@@ -11,12 +11,15 @@ use dwell_stats::fit::{Error, External};
 
 const MAX_LINE_BYTES: u64 = 64 << 20;
 
+/// For requests, and for their answers.
+type Line = (Sender<String>, Receiver<String>);
+
 pub(super) struct Program {
     name: String,
     child: Child,
     timeout: Duration,
     /// After a fault there is no telling which request an answer is to, so the fault stays.
-    line: Mutex<Result<(Sender<String>, Receiver<String>), Error>>,
+    line: Mutex<Result<Line, Error>>,
 }
 
 impl Program {
@@ -47,11 +50,7 @@ impl Program {
         })
     }
 
-    fn exchange(
-        &self,
-        (requests, answers): &(Sender<String>, Receiver<String>),
-        parameters: &[f64],
-    ) -> Result<Vec<f64>, String> {
+    fn exchange(&self, (requests, answers): &Line, parameters: &[f64]) -> Result<Vec<f64>, String> {
         let words: Vec<_> = parameters.iter().map(|it| format!("{it:?}")).collect();
         _ = requests.send(words.join(" ") + "\n");
         let answer = answers.recv_timeout(self.timeout).map_err(|cause| match cause {

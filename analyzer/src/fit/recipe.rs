@@ -11,11 +11,9 @@ use dwell_stats::{Expr, Variables};
 
 use super::FitQuery;
 use super::outcome::{Candidate, Outcome};
+use super::settings::{MAX_REPEATS, limits, settings, steps};
 use crate::constants::Constants;
 use crate::{Error, number};
-
-/// The most refits of a bootstrap or a grid, and the most live points.
-const MAX_REPEATS: usize = 100_000;
 
 pub(super) struct Recipe<'a> {
     query: &'a FitQuery,
@@ -94,9 +92,7 @@ impl<'a> Recipe<'a> {
                 .as_deref()
                 .map(|source| (kind, Expr::parse(source).unwrap_or_else(|_| Expr::named(source))))
         });
-        let prior = |(name, call): (String, Expr)| {
-            Ok((name, Prior::new(&call).map_err(|it| super::plainly(&it))?))
-        };
+        let prior = |(name, call): (String, Expr)| Ok((name, Prior::new(&call)?));
         let priors =
             settings("--prior", "P=uniform(0, 1)", &query.prior, |it| Expr::parse(it).ok())?;
         let grid = settings("--grid", "P=LOW:HIGH:COUNT", &query.grid, steps)?;
@@ -324,38 +320,4 @@ impl<'a> Recipe<'a> {
         };
         Ok(problem.parameters().iter().map(|it| of(&it.name)).collect())
     }
-}
-
-/// Reads each `NAME=VALUE`. Of two for one name, the later stands.
-fn settings<T>(
-    flag: &str,
-    form: &str,
-    all: &[String],
-    read: impl Fn(&str) -> Option<T>,
-) -> Result<Vec<(String, T)>, Error> {
-    let mut settings = Vec::<(String, T)>::new();
-    for text in all {
-        let setting = text
-            .split_once('=')
-            .and_then(|(name, value)| Some((name.trim().to_owned(), read(value.trim())?)));
-        let setting = setting
-            .ok_or_else(|| Error::Query(format!("{flag} takes the form {form}, not {text:?}")))?;
-        settings.retain(|it| it.0 != setting.0);
-        settings.push(setting);
-    }
-    Ok(settings)
-}
-
-fn limits(text: &str) -> Option<[f64; 2]> {
-    let (low, high) = text.split_once(':')?;
-    let end =
-        |text: &str, open: f64| if text.is_empty() { Some(open) } else { text.trim().parse().ok() };
-    Some([end(low, f64::NEG_INFINITY)?, end(high, f64::INFINITY)?]).filter(|[low, high]| low < high)
-}
-
-fn steps(text: &str) -> Option<Vec<f64>> {
-    let (range, count) = text.rsplit_once(':')?;
-    let [low, high] = limits(range).filter(|[low, high]| (high - low).is_finite())?;
-    let count: usize = count.parse().ok().filter(|count| (2..=MAX_REPEATS).contains(count))?;
-    Some((0..count).map(|step| low + (high - low) * step as f64 / (count - 1) as f64).collect())
 }

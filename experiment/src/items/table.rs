@@ -1,6 +1,6 @@
 //! Items from a spreadsheet. Each row becomes the lines that an items file would have.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use dwell_tcl::{Location, list};
 
@@ -51,12 +51,13 @@ impl<'a> Layout<'a> {
     fn of(file: &'a str, sheet: &'a Sheet) -> Result<Self, Diagnostic> {
         let header: Vec<_> = sheet.header().collect();
         let names: Vec<_> = header.iter().map(|it| it.to_lowercase()).collect();
+        let mut seen = BTreeSet::new();
         let fault = |cause: String| {
             Diagnostic::new(Severity::Error, cause).at(&place(file, sheet.header_line()))
         };
         let find = |name: &str| names.iter().position(|it| it == name);
         if let Some(at) =
-            (0..names.len()).find(|&at| !names[at].is_empty() && find(&names[at]) != Some(at))
+            (0..names.len()).find(|&at| !names[at].is_empty() && !seen.insert(&names[at]))
         {
             return Err(fault(format!("two columns are called {}; rename one", header[at])));
         }

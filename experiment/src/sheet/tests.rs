@@ -88,3 +88,9 @@ fn whatever_is_written_as_csv_comes_back() {
         assert_eq!(read(writer.into_inner().unwrap()), Ok(rows));
     }
 }
+
+#[test]
+fn a_table_wider_than_any_spreadsheet_is_refused() {
+    let fault = Sheet::read("t", "c,".repeat(20_000).as_bytes(), HINTS).unwrap_err();
+    assert_eq!(fault.to_string(), "t:1: a table may have 16384 columns");
+}

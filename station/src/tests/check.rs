@@ -70,7 +70,9 @@ fn a_wrong_value_is_reported_where_it_was_set() {
     );
     check(
         &[items, ("preferences", "set Experiment selfpaced")],
-        expect![[r#"preferences:1: Experiment is "selfpaced", which is neither a proc nor one of acceptabilityRating, auditoryPrimeLexicalDecision, autoPacedReading, blockReading, centerAutoPacedReading, centerSelfPacedReading, cumulativeReading, lexicalDecision, listenAndAnswer, maze, selfPacedReading, speakAndListen, speededAcceptability, stopMakingSenseReading"#]],
+        expect![[
+            r#"preferences:1: Experiment is "selfpaced", which is neither a proc nor one of acceptabilityRating, auditoryPrimeLexicalDecision, autoPacedReading, blockReading, centerAutoPacedReading, centerSelfPacedReading, cumulativeReading, lexicalDecision, listenAndAnswer, maze, selfPacedReading, speakAndListen, speededAcceptability, stopMakingSenseReading"#
+        ]],
     );
     check(
         &[items, ("preferences", "set LangEncoding klingon")],

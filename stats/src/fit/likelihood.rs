@@ -29,7 +29,7 @@ fn unbounded([low, high]: [f64; 2], value: f64) -> f64 {
         (false, false) => value,
         (true, false) => (value - low).max(1e-12).ln(),
         (false, true) => (high - value).max(1e-12).ln(),
-        (true, true) => ((value - low) / (high - value)).max(1e-9).min(1e9).ln(),
+        (true, true) => ((value - low) / (high - value)).clamp(1e-9, 1e9).ln(),
     }
 }
 

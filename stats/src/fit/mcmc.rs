@@ -267,7 +267,7 @@ fn diagnose(chains: &[Vec<f64>]) -> (f64, f64) {
         time += 2.0 * last;
     }
     // A correlation that outlasts the lags looked at may last for the whole chain.
-    time += last.max(0.0).min(2.0) * (length - lags) as f64;
+    time += last.clamp(0.0, 2.0) * (length - lags) as f64;
     if within > 0.0 {
         ((variance / within).sqrt(), total / time.max(1.0))
     } else {

@@ -52,6 +52,8 @@ pub(super) const SPAN: usize = 2;
 pub(super) const WEIGHT: usize = 3;
 pub(super) const FIRST_PREDICTOR: usize = 4;
 
+type Points = Vec<[f64; 2]>;
+
 /// What a formula's names may stand for.
 #[derive(Clone, Copy)]
 pub(super) struct Names<'a> {
@@ -60,7 +62,7 @@ pub(super) struct Names<'a> {
     pub values: &'a HashMap<String, f64>,
     pub components: Option<usize>,
     /// The points of `interpolate(x)`, given the name of its predictor.
-    pub points: &'a dyn Fn(&Expr) -> Result<Vec<[f64; 2]>, Error>,
+    pub points: &'a dyn Fn(&Expr) -> Result<Points, Error>,
 }
 
 #[derive(Clone, Debug)]
