@@ -47,7 +47,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
             let _ = writeln!(io::stdout(), "{ticket}");
         }
         let hosted = hosted_services(coordinator.handle(), &args.data);
-        Ok(coordinator.serve(hosted, termination).await?)
+        coordinator.serve(hosted, termination).await?;
+        let _ = writeln!(io::stderr(), "Stopped. Booths carry on, and catch up at the next start.");
+        Ok(())
     })
 }
 

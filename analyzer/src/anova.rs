@@ -180,9 +180,8 @@ impl Table<'_> {
     pub(crate) fn omission(&self) -> Option<String> {
         let (unit, (names, rows)) = (self.unit, &self.dropped);
         let rows = crate::output::counted(*rows, "row");
-        (!names.is_empty()).then(|| {
-            format!("by {unit}, dropped {} ({rows}): no data in some cell", names.join(", "))
-        })
+        (!names.is_empty())
+            .then(|| format!("dropped {unit} {} ({rows}): no data in some cell", names.join(", ")))
     }
 }
 

@@ -230,7 +230,10 @@ fn list(folder: &str) -> Result<Vec<String>, Error> {
         }
     }
     if names.is_empty() {
-        return Err(Error::file(folder, "this folder holds no .dat files"));
+        let results = Path::new(folder).join("Results");
+        let hint =
+            if results.is_dir() { format!("; try {}", results.display()) } else { String::new() };
+        return Err(Error::file(folder, format!("this folder holds no .dat files{hint}")));
     }
     names.sort_by(|a, b| order::natural(a, b));
     Ok(names)

@@ -149,6 +149,7 @@ impl<'a> Engine<'a> {
         let texts = collect(files, &self.settings, &mut self.out)?;
         for (kind, text) in Kind::ALL.into_iter().zip([texts.readings, texts.questions]) {
             let name = match self.origin {
+                Origin::Files if self.file.name.is_empty() => "the collected rows".into(),
                 Origin::Files => self.file.table(kind) + ".gz",
                 Origin::Log { study, .. } => format!("{study}.{}", kind.extension()),
             };

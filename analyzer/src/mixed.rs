@@ -5,10 +5,10 @@ use dwell_stats::mixed::{self, Criterion, Fit, Options, Variation};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::Error;
 use crate::engine::Engine;
-use crate::frame::Rows;
+use crate::frame::{Cases, Rows};
 use crate::layout::{self, chance, fixed, significant};
+use crate::{Error, number};
 
 /// The options of `dwell mixed`.
 #[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
@@ -67,7 +67,8 @@ impl MixedQuery {
         };
         let fit = Fit::new(&formula, &cases.variables, self.options(), &mut goes_on);
         let fit = fit.map_err(|error| cases.explain_fit(error))?;
-        let warnings = warnings(&fit);
+        let mut warnings = warnings(&fit);
+        warnings.extend(formula.names().iter().filter_map(|name| stray_word(name, &cases, &fit)));
         let text = if self.json {
             let mut json = self.json(&fit);
             (json["rows"], json["warnings"]) = (cases.tally.json(), warnings.clone().into());
@@ -187,6 +188,18 @@ impl MixedQuery {
                 .collect::<String>(),
         )
     }
+}
+
+/// Warns of a predictor that a word among its few numbers has made a factor.
+fn stray_word(name: &str, cases: &Cases, fit: &Fit) -> Option<String> {
+    fit.codings.iter().find(|coding| coding.starts_with(&format!("{name}:")))?;
+    let levels = &cases.variable(name).ok()?.levels;
+    let (numbers, words): (Vec<_>, Vec<_>) =
+        levels.iter().partition(|it| number::parse(it).is_some());
+    let word = words.first().filter(|_| numbers.len() > words.len())?;
+    Some(format!(
+        "{name} is taken as a factor, since {word:?} is among its numbers; if that is meant, write factor({name})"
+    ))
 }
 
 fn warnings(fit: &Fit) -> Vec<String> {

@@ -45,6 +45,16 @@ impl Fault {
     pub(crate) fn of<E: Display>(flag: &str) -> impl Fn(E) -> Self {
         move |cause| Self(format!("in {flag}: {cause}"))
     }
+
+    /// A filter with no variable left in it has probably lost them to a shell.
+    fn with_hint_for(self, filter: &str) -> Self {
+        if filter.contains('$') {
+            return self;
+        }
+        Self(
+            self.0 + "; a column is written as $RNUM, so a shell needs the filter in single quotes",
+        )
+    }
 }
 
 impl From<Fault> for Error {
@@ -124,7 +134,9 @@ impl Query<'_, '_> {
     ) -> Result<Tally, Error> {
         let Self { kind, table, columns: own, settings, .. } = *self;
         let variables = variables(kind, own);
-        let filter = self.compile("-f", &settings.filter, Formula::expression)?;
+        let hinted = |fault: Fault| fault.with_hint_for(&settings.filter);
+        let filter = self.compile("-f", &settings.filter, Formula::expression).map_err(hinted)?;
+        let in_filter = |cause| hinted(Fault::of("-f")(cause));
         let (mut used, mut filtered, mut undefined, mut held) = (0, 0, 0, 0);
         let (mut padded, is_open) = (None, settings.filter == "1");
         // A trial's rows are adjacent, so most rows have the condition of the one before.
@@ -175,7 +187,7 @@ impl Query<'_, '_> {
 
             let blame = |Fault(cause)| Error::line(&table.name, index, cause);
             let mut scope = Scope::new(&variables, fields, &mut self.script.interp);
-            let passes = is_open || scope.holds(&filter).map_err(Fault::of("-f")).map_err(blame)?;
+            let passes = is_open || scope.holds(&filter).map_err(in_filter).map_err(blame)?;
             held = visit(&mut scope, line, passes).map_err(blame)?;
             *(if passes { &mut used } else { &mut filtered }) += 1;
             padded = padded.take().or(scope.padded);

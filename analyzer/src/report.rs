@@ -87,6 +87,15 @@ impl ReportQuery {
         };
         let (balance, experiments) =
             (balance::section(&files, &engine), study.sections(&mut engine)?);
+        if experiments.is_empty() {
+            let names = match &*file.name {
+                "" => String::new(),
+                name => format!(
+                    "; each COND_NAME in {name} must be an experiment and a condition of the items"
+                ),
+            };
+            engine.out.warn(format_args!("no experiment has two conditions to compare{names}"));
+        }
         drop(engine);
 
         let name = title(&readings.tally.source);

@@ -23,8 +23,7 @@ const STAGGER: Duration = Duration::from_millis(200);
 /// A pulled cable is noticed after one unanswered ping.
 const PING: Duration = Duration::from_secs(10);
 
-/// In order of how much each tells the user.
-#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
+#[derive(Debug, thiserror::Error)]
 enum ConnectError {
     #[error(
         "cannot reach the coordinator at {address}: {cause}; check that `dwell coordinator` is running there"
@@ -40,6 +39,17 @@ enum ConnectError {
     Unknown(String),
     #[error(transparent)]
     Departed(Departure),
+}
+
+impl ConnectError {
+    fn vagueness(&self) -> u8 {
+        match self {
+            Self::Departed(_) => 0,
+            Self::Unknown(_) => 1,
+            Self::OtherLab(_) => 2,
+            Self::Unreachable { .. } => 3,
+        }
+    }
 }
 
 /// Whether `cause` is a handshake that was refused because the key is no longer a member's.
@@ -72,17 +82,21 @@ async fn connect_to_any(
         attempts.spawn(async move {
             sleep(STAGGER * rank).await;
             let outcome = timeout(CONNECT_TIMEOUT, connect(&address, tls)).await;
-            outcome.unwrap_or(Err(io::ErrorKind::TimedOut.into())).map_err(|e| explain(address, &e))
+            let outcome = outcome.unwrap_or(Err(io::ErrorKind::TimedOut.into()));
+            outcome.map_err(|error| (explain(address, &error), rank))
         });
     }
-    let mut most_telling = None;
+    let mut failures = Vec::new();
     while let Some(Ok(outcome)) = attempts.join_next().await {
         match outcome {
             Ok(stream) => return Ok(TokioIo::new(stream)),
-            Err(error) => most_telling = most_telling.max(Some(error)),
+            Err(failure) => failures.push(failure),
         }
     }
-    Err(most_telling.unwrap_or_else(|| explain(addresses, &io::ErrorKind::Interrupted.into())))
+    // The last address is often loopback, which says nothing on another computer.
+    let most_telling = failures.into_iter().min_by_key(|(error, rank)| (error.vagueness(), *rank));
+    Err(most_telling
+        .map_or_else(|| explain(addresses, &io::ErrorKind::Interrupted.into()), |it| it.0))
 }
 
 async fn connect(address: &str, tls: TlsConnector) -> io::Result<TlsStream<TcpStream>> {
@@ -110,5 +124,31 @@ fn explain(address: String, error: &io::Error) -> ConnectError {
             ConnectError::Departed(how)
         }
         _ => ConnectError::Unreachable { address, cause: error.to_string() },
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Digest;
+    use crate::tls::client_config;
+
+    #[tokio::test]
+    async fn of_several_dead_addresses_the_first_is_named() {
+        // Bound and never listening, so they refuse and nobody else can take their ports.
+        let sockets = [(); 2].map(|()| {
+            let socket = tokio::net::TcpSocket::new_v4().unwrap();
+            socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
+            socket
+        });
+        let [a, b] = sockets.each_ref().map(|it| it.local_addr().unwrap());
+        let own = rcgen::generate_simple_self_signed([]).unwrap();
+        let config =
+            client_config(Digest::of(b""), own.cert.der().clone(), &own.signing_key).unwrap();
+        let tls = TlsConnector::from(Arc::new(config));
+        for (first, second) in [(a, b), (b, a)] {
+            let error = connect_to_any(format!("{first},{second}"), tls.clone()).await.unwrap_err();
+            assert!(error.to_string().contains(&format!("at {first}:")), "{error}");
+        }
     }
 }

@@ -36,7 +36,7 @@ pub(super) fn write_files(folder: &Path, files: &[File], replace: Replace) -> Re
             Ok(old) if *role == Role::Summary && has_same_heading(&old, new) => {}
             Ok(old) if is_outgrown(&old, new) => {}
             Ok(_) => bail!(
-                "{} holds other data, so nothing was written; move it away or use another folder",
+                "{} holds other data, so nothing was written; move it away, or use another folder; `export` and `simulate` replace it with --force",
                 path.display()
             ),
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}

@@ -53,7 +53,7 @@ impl<'a> Takes<'a> {
             match (Seal::of_file(&path), clash) {
                 (Ok(seal), _) if seal == Seal::of(take) => {}
                 (Ok(_), Clash::Refuse) => bail!(
-                    "{} holds other data, so nothing was written; move it away or use another folder",
+                    "{} holds other data, so nothing was written; move it away, or use another folder; `export` and `simulate` replace it with --force",
                     path.display()
                 ),
                 (Ok(_), Clash::KeepBoth) => {

@@ -199,7 +199,12 @@ impl<'a> Responses<'a> {
         let unasked = defined.iter().filter(|trial| trial.asked == 0).count();
         if unasked > 0 {
             let trials = counted(unasked, "trial");
-            out.tell(Detail::Progress, format_args!("QPCT is 100 for {trials} without a question"));
+            out.tell(
+                Detail::Progress,
+                format_args!(
+                    "{trials} had no question, and so QPCT (percent correct) is 100 there"
+                ),
+            );
         }
     }
 }

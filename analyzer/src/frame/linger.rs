@@ -1,5 +1,7 @@
 //! A frame from a study or a Results folder: the rows that Lingalyzer's queries would see.
 
+use std::collections::HashSet;
+
 use super::{Column, Frame, Rows};
 use crate::dat::DatFiles;
 use crate::engine::{Engine, Origin};
@@ -8,6 +10,7 @@ use crate::table::Kind;
 use crate::{Error, number};
 
 /// Places in a row of reading times.
+const SUBJ: usize = 3;
 const WNUM: usize = 5;
 const WORD: usize = 6;
 const RNUM: usize = 7;
@@ -59,6 +62,12 @@ impl Rows {
         let tally = tally.less(trial.broken, "in regions of which the filter took other words");
 
         let Builder { mut columns, mut factors, anov, .. } = builder;
+        if has_both_sides(&columns[SUBJ].values.texts) {
+            engine.out.warn(
+                "these rows mix the speakers and listeners of pairs, as if they were unrelated \
+                 subjects; to keep one side, add --filter '[sm $SUBJ *S]' or '[sm $SUBJ *L]'",
+            );
+        }
         let mut own = columns.split_off(anov + 1);
         if is_summed {
             SCORES.iter().rev().for_each(|&place| _ = columns.remove(place));
@@ -74,6 +83,13 @@ impl Rows {
         columns.splice(..0, own);
         Ok(Frame { columns, lines: Vec::new(), tally })
     }
+}
+
+/// Whether some pair's two subjects, such as `3S` and `3L`, are both among these.
+fn has_both_sides(subjects: &[String]) -> bool {
+    let side =
+        |mark| HashSet::<_>::from_iter(subjects.iter().filter_map(|it| it.strip_suffix(mark)));
+    !side('S').is_disjoint(&side('L'))
 }
 
 struct Builder {

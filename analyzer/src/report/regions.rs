@@ -191,7 +191,7 @@ fn title(engine: &Engine, experiment: &str, condition: &str) -> String {
         return condition.into();
     };
     match own.label.as_deref() {
-        None | Some("") if own.factors.is_empty() => condition.to_owned(),
+        None | Some("") if ["", condition].contains(&&*own.factors) => condition.to_owned(),
         None | Some("") => format!("{condition}: {}", own.factors),
         Some(label) => label.to_owned(),
     }

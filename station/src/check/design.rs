@@ -1,8 +1,8 @@
-//! Whether the Latin square will come out as its author expects.
+//! Whether the Latin square and its regions will come out as their author expects.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use dwell_experiment::items::Item;
+use dwell_experiment::items::{Item, Marks, Sentence};
 use dwell_experiment::script::{self, Loaded};
 use dwell_experiment::{Design, Diagnostic, Severity, prefs};
 use dwell_tcl::{Interp, Result};
@@ -31,6 +31,9 @@ pub(super) fn review(interp: &mut Interp) -> Result<usize> {
     experiments.remove(filler.as_str());
 
     let findings: Vec<_> = experiments.values().flat_map(uneven_items).collect();
+    Loaded::of(interp).findings.extend(findings);
+    let marks = Marks::of(interp)?;
+    let findings = experiments.values().flat_map(|items| missing_tags(items, &marks));
     Loaded::of(interp).findings.extend(findings);
     let findings = unmet_conditions(interp, &experiments)?;
     Loaded::of(interp).findings.extend(findings);
@@ -69,8 +72,35 @@ fn uneven_items(items: &BTreeMap<&str, Vec<&Item>>) -> Vec<Diagnostic> {
                     code.experiment,
                     listed(&names)
                 );
-                findings.push(Diagnostic::new(Severity::Warning, message).at(&versions[0].place));
+                let odd = versions.iter().find(|it| names.contains(it.code.condition.as_str()));
+                let place = &odd.unwrap_or(&versions[0]).place;
+                findings.push(Diagnostic::new(Severity::Warning, message).at(place));
             }
+        }
+    }
+    findings
+}
+
+/// Sentences without a tag that most others of their condition have, and so without its region.
+fn missing_tags(items: &BTreeMap<&str, Vec<&Item>>, marks: &Marks) -> Vec<Diagnostic> {
+    let mut by_condition = BTreeMap::<_, Vec<_>>::new();
+    for &item in items.values().flatten() {
+        let lines = Vec::from_iter(item.sentence.iter().map(|line| &line.text));
+        let tags = Sentence::parse(&lines, marks, usize::MAX).blocks.into_iter().map(|it| it.tag);
+        let tags: BTreeSet<_> = tags.filter(|tag| !["", "-"].contains(&tag.as_str())).collect();
+        by_condition.entry(&item.code.condition).or_default().push((item, tags));
+    }
+    let mut findings = Vec::new();
+    for sentences in by_condition.values() {
+        let mut counts = BTreeMap::<_, usize>::new();
+        sentences.iter().flat_map(|it| &it.1).for_each(|tag| *counts.entry(tag).or_default() += 1);
+        counts.retain(|_, count| *count * 4 >= sentences.len() * 3);
+        for (item, tags) in sentences {
+            findings.extend(counts.keys().filter(|&&tag| !tags.contains(tag)).map(|tag| {
+                let message =
+                    format!("item {} lacks the tag \"{tag}\", which most like it have", item.code);
+                Diagnostic::new(Severity::Warning, message).at(&item.place)
+            }));
         }
     }
     findings

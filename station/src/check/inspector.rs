@@ -80,6 +80,19 @@ impl Inspector {
         }
     }
 
+    /// Warns of a question that is asked without words. Does nothing outside a rehearsal.
+    pub(crate) fn note_blank_question(interp: &mut Interp, code: &str) {
+        let Some(mut inspector) = interp.session().inspector.take() else { return };
+        if let Some(item) = Loaded::of(interp).item(code) {
+            let message = format!(
+                "item {} asks a question with no text; in a spreadsheet, its column must be called question",
+                item.code
+            );
+            inspector.findings.push(Diagnostic::new(Severity::Warning, message).at(&item.place));
+        }
+        interp.session().inspector = Some(inspector);
+    }
+
     /// Reports each font preference whose family is not installed.
     pub(super) fn review_fonts(interp: &mut Interp) -> Result<()> {
         for pref in tk::FONT_PREFS {

@@ -26,7 +26,7 @@ const PONG: &[u8] = b"dwell doctor pong";
 /// Calls the coordinator as this member. Call it within a Tokio runtime.
 pub async fn coordinator(credentials: &Credentials) -> Vec<Finding> {
     let failed = |cause: &dyn std::fmt::Display| {
-        let remedy = "mend that; a firewall must let TCP in at the coordinator's port, and if it has moved, run `dwell join --moved-to HOST:PORT`";
+        let remedy = "if it is running, let TCP in at its port; if it has moved, run `dwell join --moved-to HOST:PORT`";
         vec![Finding::new("Coordinator", cause).unless(false, Severity::Error, remedy)]
     };
     let (name, channel) = match credentials.channel() {

@@ -12,7 +12,7 @@ use crate::{SoundDevices, clock};
 /// Listens for a second, and then plays a beep. Reading studies need neither, so no fault is grave.
 pub fn sound(devices: SoundDevices) -> [Finding; 2] {
     let mut engine = Engine::new(devices, None, Box::new(drop));
-    let remedy = "studies with sound need it; `arecord -L` and `aplay -L` list the devices";
+    let remedy = "studies with sound need it; `arecord -L` and `aplay -L`, from alsa-utils, list the devices";
     let failed =
         |topic| move |cause| Finding::new(topic, cause).unless(false, Severity::Warning, remedy);
     let findings = [

@@ -9,6 +9,7 @@ use dwell_tcl::{Error, Interp, Result, Value};
 use super::{Label, clear, item_part, logged_code};
 use crate::booth::Cue;
 use crate::canvas::Anchor;
+use crate::check::Inspector;
 use crate::session::{Host, Reaction, Wait};
 
 pub(super) const HELPERS: &[(&str, Helper)] = &[
@@ -65,6 +66,9 @@ fn choose_questions(interp: &mut Interp, args: &[Value]) -> Result<Value> {
 fn present_question(interp: &mut Interp, args: &[Value]) -> Result<Value> {
     let [line, code, font, justify] = arguments(args, "presentQuestion line code font justify")?;
     let question = Question::parse(line.as_str(), &Marks::of(interp)?).map_err(Error::new)?;
+    if question.text.is_empty() {
+        Inspector::note_blank_question(interp, code.as_str());
+    }
     let yes = match question.kind {
         QuestionKind::YesNo { yes } => yes,
         QuestionKind::Choice { .. } => return interp.call("presentMultiChoice", args),

@@ -104,8 +104,8 @@ fn holes_in_the_latin_square_are_pointed_out() {
         expect![[r#"
         warning: there are too few fillers to keep the trials of e apart
         items:1: warning: in list 1 of 2, a subject never meets the condition B of e
-        items:5: warning: item 3 of e has the unusual condition B
-        items:5: warning: item 3 of e lacks the condition b"#]],
+        items:5: warning: item 3 of e lacks the condition b
+        items:6: warning: item 3 of e has the unusual condition B"#]],
     );
     let alternating = "# e 1 a\n# e 1 b\n# filler 1 -\n# e 2 a\n# e 2 b\n# filler 2 -";
     check(
@@ -120,5 +120,18 @@ fn a_task_that_a_bot_cannot_finish_is_only_a_warning() {
     check(
         &[("items", "# e 1 a\nx"), ("introduction", script)],
         expect!["introduction:2: warning: a bot cannot get past this point; try it yourself"],
+    );
+}
+
+#[test]
+fn a_misspelt_tag_or_question_column_is_pointed_out() {
+    let items = "experiment,item,condition,sentence,Questions,answer
+e,1,a,Owls hunt@verb,,\ne,2,a,Cats nap@verb,,\ne,3,a,Dogs dig@vreb,,\ne,4,a,Bees hum@verb,Do they?,Y";
+    check(
+        &[("items.csv", items)],
+        expect![[r#"
+            warning: there are too few fillers to keep the trials of e apart
+            items.csv:4: warning: item e:3:a lacks the tag "verb", which most like it have
+            items.csv:5: warning: item e:4:a asks a question with no text; in a spreadsheet, its column must be called question"#]],
     );
 }

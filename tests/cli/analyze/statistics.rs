@@ -170,3 +170,29 @@ fn a_reports_commands_give_its_numbers_and_its_data_stay_text() {
         assert!(page.contains(&cell), "{cell} is not in {page}");
     }
 }
+
+#[test]
+fn a_newcomers_slips_are_named() {
+    let pair = |subject| format!("{subject} e 1 a 0 x - 300\n{subject} e 2 b 0 x - 400\n");
+    let table = (0..24).map(|n| format!("{},{},{}\n", n % 4, ["6", "7", "six"][n % 3], n * n % 17));
+    let analysis = results()
+        .with("t.csv", format!("who,size,rt\n{}", table.collect::<String>()))
+        .with("other.cnd", "set COND_NAME {e z}; addCondition");
+    std::fs::create_dir_all(analysis.0.path().join("study/Results")).unwrap();
+    let analysis =
+        analysis.with("study/Results/1S.dat", pair("1S")).with("study/Results/1L.dat", pair("1L"));
+    let said = |args: &[&str], code| analysis.dwell(args).exits(code).stderr;
+    for (args, code, words) in [
+        (&["report", "study"][..], 1, "try study/Results"),
+        (&["report", "study/Results"], 0, "mix the speakers and listeners"),
+        (&["report", "R", "-c", "other.cnd"], 0, "each COND_NAME in other.cnd"),
+        (&["report", "R", "-f", "[eq verb]"], 1, "in single quotes"),
+        (&["report", "R", "-f", " == 3"], 1, "in single quotes"),
+        (&["mixed", "t.csv", "rt ~ size + (1 | who)"], 0, "since \"six\" is among its numbers"),
+    ] {
+        let said = said(args, code);
+        assert!(said.contains(words), "{args:?}: {said}");
+    }
+    assert!(!said(&["report", "study/Results", "-f", "[sm $SUBJ *S]"], 0).contains("mix"));
+    assert!(!said(&["mixed", "t.csv", "rt ~ factor(size) + (1 | who)"], 0).contains("six"));
+}

@@ -96,7 +96,8 @@ impl SoundDevices {
 }
 
 fn cannot_open(device: Device, cause: &dyn std::fmt::Display) -> AudioError {
-    let kind = device.name();
+    let (kind, cause) = (device.name(), cause.to_string());
+    let cause = cause.trim_end_matches('.');
     AudioError(format!("cannot open the {kind}: {cause}; plug it in, or name one with --{kind}"))
 }
 
