@@ -145,8 +145,8 @@ async fn ask_analyzer(gateway: &Gateway, fields: &Fields) -> Result<String, Call
     let mut page = Vec::new();
     while let Some(reply) = replies.message().await? {
         // What a condition file prints is no part of the page.
-        if let Some(Piece::Chunk(chunk)) =
-            reply.piece.filter(|it| matches!(it, Piece::Chunk(chunk) if chunk.file.is_some()))
+        if let Some(Piece::Chunk(chunk)) = reply.piece
+            && chunk.file.is_some()
         {
             page.extend(chunk.data);
         }

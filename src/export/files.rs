@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::{fs, io};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow};
 use dwell_experiment::results::{File, Role, SessionRecord};
 use dwell_proto::durable;
 
@@ -35,10 +35,7 @@ pub(super) fn write_files(folder: &Path, files: &[File], replace: Replace) -> Re
             }
             Ok(old) if *role == Role::Summary && has_same_heading(&old, new) => {}
             Ok(old) if is_outgrown(&old, new) => {}
-            Ok(_) => bail!(
-                "{} holds other data, so nothing was written; move it away, or use another folder; `export` and `simulate` replace it with --force",
-                path.display()
-            ),
+            Ok(_) => return Err(occupied(&path)),
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
             Err(error) => return Err(durable::at(&path)(error).into()),
         }
@@ -49,6 +46,14 @@ pub(super) fn write_files(folder: &Path, files: &[File], replace: Replace) -> Re
         durable::write(&path, bytes)?;
     }
     Ok(())
+}
+
+/// The refusal to write over a file that holds something else.
+pub(super) fn occupied(path: &Path) -> anyhow::Error {
+    anyhow!(
+        "{} holds other data, so nothing was written; move it away, or use another folder; `export` and `simulate` replace it with --force",
+        path.display()
+    )
 }
 
 /// Whether both are the same kind of table. One to which someone has added a column is not.

@@ -12,6 +12,7 @@ use dwell_proto::{CallError, Client, Digest, durable};
 use tonic::Code;
 
 use super::Replace;
+use super::files::occupied;
 
 /// What to do where a take's place holds some other file.
 #[derive(Clone, Copy)]
@@ -52,10 +53,7 @@ impl<'a> Takes<'a> {
             let path = folder.join(path);
             match (Seal::of_file(&path), clash) {
                 (Ok(seal), _) if seal == Seal::of(take) => {}
-                (Ok(_), Clash::Refuse) => bail!(
-                    "{} holds other data, so nothing was written; move it away, or use another folder; `export` and `simulate` replace it with --force",
-                    path.display()
-                ),
+                (Ok(_), Clash::Refuse) => return Err(occupied(&path)),
                 (Ok(_), Clash::KeepBoth) => {
                     lacking.push((
                         path.with_extension(format!("{:.8}.wav", Digest(take.checksum))),

@@ -159,7 +159,8 @@ fn surface(
     ]
 }
 
-fn steps([low, high]: [f64; 2], count: usize) -> Vec<f64> {
+/// The ends of `count` equal steps, from the first to the last.
+pub(super) fn steps([low, high]: [f64; 2], count: usize) -> Vec<f64> {
     (0..=count).map(|step| low + (high - low) * step as f64 / count as f64).collect()
 }
 

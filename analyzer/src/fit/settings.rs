@@ -1,5 +1,6 @@
 //! Reading the values of flags such as `--bounds a=0:1`.
 
+use super::chart;
 use crate::Error;
 
 /// The most refits of a bootstrap or a grid, and the most live points.
@@ -34,7 +35,7 @@ pub(super) fn limits(text: &str) -> Option<[f64; 2]> {
 
 pub(super) fn steps(text: &str) -> Option<Vec<f64>> {
     let (range, count) = text.rsplit_once(':')?;
-    let [low, high] = limits(range).filter(|[low, high]| (high - low).is_finite())?;
+    let range = limits(range).filter(|[low, high]| (high - low).is_finite())?;
     let count: usize = count.parse().ok().filter(|count| (2..=MAX_REPEATS).contains(count))?;
-    Some((0..count).map(|step| low + (high - low) * step as f64 / (count - 1) as f64).collect())
+    Some(chart::steps(range, count - 1))
 }

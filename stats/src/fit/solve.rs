@@ -148,9 +148,7 @@ impl Problem {
             if found.has_converged && !self.has_kinks() {
                 return Ok(found);
             }
-            let polished =
-                likelihood::simplex(&mut |at| evaluator.deviance(at), &found.values, bounds)?;
-            Ok(polished)
+            likelihood::simplex(&mut |at| evaluator.deviance(at), &found.values, bounds)
         }
     }
 
