@@ -32,7 +32,7 @@ use tracing::{error, info, warn};
 pub(crate) use self::link::Backoff;
 use self::link::{Client, Inbox, Order};
 use self::uploader::Uploader;
-use crate::journal::{Batch, Journal, Journals, Writer};
+use crate::journal::{Batch, Incomplete, Journal, Journals, Writer};
 use crate::partner::{Link, Member, PeerRoute};
 use crate::{Job, Presenter, Waiting, clock};
 
@@ -80,6 +80,8 @@ pub struct Agent {
     peer_route: PeerRoute,
     client: Client,
     journals: Journals,
+    /// Those of finished parts, for which the disk had no room.
+    incomplete: Vec<Incomplete>,
     studies: StudyStore,
     folder: PathBuf,
     inbox: Arc<Inbox>,
@@ -106,6 +108,7 @@ impl Agent {
             peer_route: PeerRoute::default(),
             client: StationClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES),
             journals: Journals::open(&folder.join("journals"))?,
+            incomplete: Vec::new(),
             studies: StudyStore::open(&folder.join("studies"))?,
             folder: folder.to_owned(),
             inbox: Arc::default(),
@@ -134,6 +137,7 @@ impl Agent {
         let polling =
             self.runtime.spawn(link::poll(self.client.clone(), presenter.is_bot(), inbox));
         while self.keep_waiting(presenter) {
+            self.incomplete.retain_mut(|journal| !journal.try_to_complete());
             if let Some(order) = self.inbox.take(TICK) {
                 self.obey(order, presenter)?;
                 self.inbox.carried_out();
@@ -150,6 +154,7 @@ impl Agent {
                 "some events or takes are still unsent; they will go when this station next runs"
             );
         }
+        self.incomplete.into_iter().for_each(Incomplete::abandon);
         self.inbox.dismissal().map_or(Ok(()), |why| Err(AgentError::Dismissed(why)))
     }
 
@@ -170,13 +175,16 @@ impl Agent {
         }
         let path = self.journals.unsent_path(part);
         let journal = Journal::create(&path, &order.assignment);
-        self.inbox.set_disk_fault(journal.as_ref().err().map(ToString::to_string));
+        let backlog = order.remote.backlog.clone();
+        backlog.set_journal_fault(journal.as_ref().err().map(ToString::to_string));
+        self.inbox.set_backlog(backlog.clone());
         let job = match &journal {
             Ok(_) => self.job(&order, presenter),
             Err(cause) => Err(Ending::Failed(format!("the booth cannot write {cause}"))),
         };
         let uploader = self.uploader(journal.is_ok().then_some(path), part);
-        let (writer, batches) = Writer::spawn(journal.ok())?;
+        let uploader = uploader.reporting_to(backlog.clone());
+        let (writer, batches) = Writer::spawn(journal.ok(), backlog)?;
         self.uploads.spawn_on(uploader.run(batches), self.runtime.handle());
 
         let ending = job.map_or_else(
@@ -202,7 +210,8 @@ impl Agent {
         // This fails, as it should, unless the folder is empty.
         let _ = std::fs::remove_dir(self.takes_of(part));
         // On a virtual clock, the ending takes the time of the last event.
-        writer.finish(if presenter.keeps_real_time() { clock::now() } else { Micros(0) }, ending);
+        let ended_at = if presenter.keeps_real_time() { clock::now() } else { Micros(0) };
+        self.incomplete.extend(writer.finish(ended_at, ending));
         Ok(())
     }
 
@@ -227,7 +236,7 @@ impl Agent {
             let (ending, mut total) =
                 (encode_event(Event { at: Micros(0), kind }), Tally::default());
             total.add(&ending);
-            let whole = Batch { events: vec![ending], total: Some(total), fault: None };
+            let whole = Batch { events: vec![ending], total: Some(total) };
             self.uploads.spawn_on(self.uploader(None, part).run_with(whole), self.runtime.handle());
         }
     }

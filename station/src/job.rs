@@ -11,6 +11,7 @@ use dwell_experiment::event::{Ending, Event};
 use dwell_experiment::{Plan, Side, Study, Subject};
 use tokio::sync::Notify;
 
+use crate::journal::Backlog;
 use crate::mirror::Mirror;
 use crate::partner::Partner;
 
@@ -78,6 +79,8 @@ pub struct Remote {
     messages: Arc<Mutex<(Vec<String>, usize)>>,
     /// Where to keep a copy of the screen, if anywhere.
     pub(crate) mirror: Option<Arc<Mirror>>,
+    /// The session's events that are not stored yet.
+    pub(crate) backlog: Backlog,
 }
 
 impl Remote {

@@ -2,11 +2,12 @@
 //!
 //! Their format is in [`dwell_proto::journal`].
 
+mod backlog;
 mod writer;
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use dwell_experiment::event::{Ending, Event, EventKind, Micros, Take};
@@ -16,7 +17,9 @@ use dwell_proto::{
 };
 use tracing::warn;
 
-pub(crate) use self::writer::Writer;
+pub(crate) use self::backlog::Backlog;
+pub(crate) use self::writer::{Incomplete, Writer};
+use crate::append_file::AppendFile;
 use crate::audio;
 
 /// Consecutive encoded events, which are on this station's disk unless that has failed.
@@ -25,8 +28,6 @@ pub(crate) struct Batch {
     pub events: Vec<Vec<u8>>,
     /// Of the whole part, if these events end it.
     pub total: Option<Tally>,
-    /// Why the journal could take neither these nor any more.
-    pub fault: Option<String>,
 }
 
 /// A station's journals. Each stays in `unsent` until the coordinator wants no more of it, so
@@ -65,10 +66,7 @@ impl Journals {
 }
 
 /// A journal that is open for appending.
-pub(crate) struct Journal {
-    path: PathBuf,
-    file: File,
-}
+pub(crate) struct Journal(AppendFile);
 
 impl Journal {
     /// The file appears with its whole header, or not at all.
@@ -78,15 +76,14 @@ impl Journal {
     }
 
     fn open(path: &Path) -> io::Result<Self> {
-        let file = File::options().append(true).open(path).map_err(durable::at(path))?;
-        Ok(Self { path: path.to_owned(), file })
+        AppendFile::open(path).map(Self)
     }
 
-    /// Returns once the events would survive a power cut.
+    /// Returns once the events would survive a power cut. If it fails, they are kept and go with
+    /// the next.
     fn append(&mut self, events: &[Vec<u8>]) -> io::Result<()> {
-        let records = journal::records(events);
-        let outcome = self.file.write_all(&records).and_then(|()| self.file.sync_data());
-        outcome.map_err(durable::at(&self.path))
+        self.0.push(&journal::records(events));
+        self.0.sync()
     }
 }
 
@@ -117,7 +114,7 @@ pub(crate) fn recover(path: &Path, home: &Path) -> Result<(PartId, Batch), FileE
     // Even with nothing to add, this syncs what a killed station wrote.
     Journal::open(path)?.append(&events[whole..])?;
     let total = Tally::of(&events);
-    Ok((assignment.part, Batch { events, total: Some(total), fault: None }))
+    Ok((assignment.part, Batch { events, total: Some(total) }))
 }
 
 fn unfinished_takes(events: &[Vec<u8>]) -> impl Iterator<Item = Take> + use<> {
@@ -134,6 +131,8 @@ fn unfinished_takes(events: &[Vec<u8>]) -> impl Iterator<Item = Take> + use<> {
 
 #[cfg(test)]
 mod tests {
+    use std::io::Write;
+
     use dwell_experiment::{Plan, Subject, TrialCode};
     use dwell_proto::{Digest, MAX_EVENT_BYTES, Pool, Revision, SessionId};
 
@@ -168,7 +167,7 @@ mod tests {
 
     /// All that a writer passes on of a finished session.
     fn write(journal: Journal, events: &[Event]) -> Batch {
-        let (writer, mut batches) = Writer::spawn(Some(journal)).unwrap();
+        let (writer, mut batches) = Writer::spawn(Some(journal), Backlog::default()).unwrap();
         events.iter().cloned().for_each(writer.recorder());
         writer.finish(Micros(0), Ending::Finished);
         let mut whole = Batch::default();
@@ -245,13 +244,53 @@ mod tests {
         assert_eq!(recover(&path, home).unwrap().1, batch);
     }
 
+    /// A journal whose every write fails until its folder is made.
+    fn unwritable(path: &Path) -> Journal {
+        let mut file = AppendFile::new(path.to_owned());
+        file.push(&journal::header(&assignment()));
+        Journal(file)
+    }
+
     #[test]
     fn events_are_still_passed_on_when_the_disk_fails() {
         let scratch = tempfile::tempdir().unwrap();
-        let path = scratch.path().join("j");
-        Journal::create(&path, &assignment()).unwrap();
-        let unwritable = Journal { file: File::open(&path).unwrap(), path };
-        assert_eq!(decoded(&write(unwritable, &[line("a")])), [line("a"), ended(Ending::Finished)]);
+        let journal = unwritable(&scratch.path().join("missing/j"));
+        assert_eq!(decoded(&write(journal, &[line("a")])), [line("a"), ended(Ending::Finished)]);
+    }
+
+    #[test]
+    fn a_journal_catches_up_by_itself_once_its_disk_works() {
+        let scratch = tempfile::tempdir().unwrap();
+        let path = scratch.path().join("missing/j");
+        let backlog = Backlog::default();
+        let (writer, mut batches) =
+            Writer::spawn(Some(unwritable(&path)), backlog.clone()).unwrap();
+        writer.recorder()(line("a"));
+        let sent = batches.blocking_recv().unwrap();
+        assert_eq!(backlog.unstored(), 1);
+        assert!(backlog.journal_fault().is_some());
+
+        fs::create_dir(scratch.path().join("missing")).unwrap();
+        while backlog.journal_fault().is_some() {
+            std::thread::yield_now();
+        }
+        assert_eq!(backlog.unstored(), 0);
+        assert_eq!(journal::read(&path).unwrap().events, sent.events);
+    }
+
+    #[test]
+    fn a_journal_that_is_behind_when_its_session_ends_can_be_completed_later() {
+        let scratch = tempfile::tempdir().unwrap();
+        let path = scratch.path().join("missing/j");
+        let (writer, _) = Writer::spawn(Some(unwritable(&path)), Backlog::default()).unwrap();
+        writer.recorder()(line("a"));
+        let mut incomplete = writer.finish(Micros(0), Ending::Quit).unwrap();
+        assert!(!incomplete.try_to_complete());
+
+        fs::create_dir(scratch.path().join("missing")).unwrap();
+        assert!(incomplete.try_to_complete());
+        let (_, whole) = recover(&path, scratch.path()).unwrap();
+        assert_eq!(decoded(&whole), [line("a"), ended(Ending::Quit)]);
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! The program in a booth: sessions, paradigms, the window, bots and the journal.
 
 mod agent;
+mod append_file;
 mod audio;
 mod booth;
 mod bot;

@@ -13,6 +13,7 @@ use tonic::transport::Channel;
 use tracing::{info, warn};
 
 use crate::Remote;
+use crate::journal::Backlog;
 
 pub(super) type Client = StationClient<Channel>;
 
@@ -47,7 +48,8 @@ struct News {
     withdrawn: Vec<PartId>,
     /// How many events each uploader holds.
     unsent: HashMap<PartId, u64>,
-    disk_fault: Option<String>,
+    /// Of the part that was begun last, whose journal tells how the disk is.
+    backlog: Backlog,
 }
 
 impl Inbox {
@@ -80,8 +82,8 @@ impl Inbox {
         };
     }
 
-    pub(super) fn set_disk_fault(&self, fault: Option<String>) {
-        self.news().disk_fault = fault;
+    pub(super) fn set_backlog(&self, backlog: Backlog) {
+        self.news().backlog = backlog;
     }
 
     pub(super) fn quit(&self) {
@@ -111,7 +113,7 @@ impl Inbox {
             running: news.running.as_ref().map(|&(part, _)| part.into()),
             quitting: news.is_quitting,
             unsent: news.unsent.values().sum(),
-            disk_fault: news.disk_fault.clone(),
+            disk_fault: news.backlog.journal_fault(),
             ..PollRequest::default()
         }
     }

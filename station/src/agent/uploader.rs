@@ -15,7 +15,7 @@ use tracing::{error, warn};
 
 use super::courier::Courier;
 use super::link::{Backoff, Client, Inbox};
-use crate::journal::{Batch, Journals};
+use crate::journal::{Backlog, Batch, Journals};
 
 pub(super) struct Uploader {
     client: Client,
@@ -31,6 +31,7 @@ pub(super) struct Uploader {
     added: u64,
     /// The takes whose events the log does not have yet, with their sequence numbers.
     takes: VecDeque<(u64, Take)>,
+    backlog: Backlog,
 }
 
 impl Uploader {
@@ -53,7 +54,13 @@ impl Uploader {
             takes_folder,
             added: 0,
             takes: VecDeque::new(),
+            backlog: Backlog::default(),
         }
+    }
+
+    /// Has it tell a running session which of its events the log holds.
+    pub(super) fn reporting_to(self, backlog: Backlog) -> Self {
+        Self { backlog, ..self }
     }
 
     /// Sends a part that is already over.
@@ -93,7 +100,9 @@ impl Uploader {
                 self.add(batch);
             }
             self.inbox.set_unsent(part, Some(self.outbox.unsent()));
-            self.release_takes(self.added.saturating_sub(self.outbox.unsent()), &logged);
+            let acknowledged = self.added.saturating_sub(self.outbox.unsent());
+            self.backlog.note_stored(acknowledged);
+            self.release_takes(acknowledged, &logged);
             let Some(request) = self.outbox.request() else {
                 let Some(batch) = batches.recv().await else { return false };
                 self.add(batch);
@@ -129,6 +138,7 @@ impl Uploader {
             }
         }
         self.inbox.set_unsent(part, Some(0));
+        self.backlog.note_stored(self.added);
         self.release_takes(self.added, &logged);
         true
     }
@@ -138,16 +148,13 @@ impl Uploader {
         self.takes.drain(..count).for_each(|(_, take)| drop(logged.send(take)));
     }
 
-    fn add(&mut self, Batch { events, total, fault }: Batch) {
+    fn add(&mut self, Batch { events, total }: Batch) {
         let numbered = (self.added..).zip(&events);
         self.takes.extend(
             numbered.filter_map(|(sequence, event)| Some((sequence, takes::in_event(event)?))),
         );
         self.added += events.len() as u64;
         self.outbox.add(events, total);
-        if fault.is_some() {
-            self.inbox.set_disk_fault(fault);
-        }
     }
 
     fn reread(&mut self, wanted: Range<usize>) -> Result<(), String> {
