@@ -273,7 +273,9 @@ impl Agent {
         }
         let study = self.study(assignment, presenter)?;
         let mut job = Job::new(study, assignment.subject, assignment.plan.clone());
-        job.begun = (assignment.part.number > 0).then(|| assignment.begun.clone());
+        // Scripts skip consent and practice for someone who is continuing, so nobody is until a
+        // trial proper has begun.
+        job.begun = (!assignment.begun.is_empty()).then(|| assignment.begun.clone());
         job.side = assignment.side();
         let takes = self.takes_of(assignment.part);
         durable::create_folder(&takes)

@@ -25,7 +25,8 @@ pub struct Job {
     pub subject: Subject,
     /// The trials to run.
     pub plan: Plan,
-    /// When resuming, the numbers of the plan's trials that were begun before.
+    /// When resuming, the numbers of the plan's trials that were begun before. If there are
+    /// none, the session starts from the top and this is `None`.
     pub begun: Option<BTreeSet<u32>>,
     /// Linger's test and batch modes.
     pub mode: Mode,
