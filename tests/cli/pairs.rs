@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use crate::support::{Lab, Run, dwell, eventually};
 
-const FILES: [(&str, &str); 4] = [
+pub(crate) const FILES: [(&str, &str); 4] = [
     ("preferences", "speakAndListenInit\nset BreakInterval 0\nset PreDelay 50\n"),
     ("items", "# e 1 a\nOwls hunt.\n? Do they? Y\n\n# e 2 a\nOwls sleep.\n"),
     ("introduction", ""),
@@ -14,7 +14,7 @@ const FILES: [(&str, &str); 4] = [
 ];
 
 /// Every file under a folder, by its path within it.
-fn contents(folder: &Path) -> BTreeMap<String, Vec<u8>> {
+pub(crate) fn contents(folder: &Path) -> BTreeMap<String, Vec<u8>> {
     let mut files = BTreeMap::new();
     for entry in fs::read_dir(folder).unwrap().map(Result::unwrap) {
         let (name, path) = (entry.file_name().into_string().unwrap(), entry.path());
@@ -29,7 +29,7 @@ fn contents(folder: &Path) -> BTreeMap<String, Vec<u8>> {
     files
 }
 
-fn export(lab: &Lab) -> BTreeMap<String, Vec<u8>> {
+pub(crate) fn export(lab: &Lab) -> BTreeMap<String, Vec<u8>> {
     lab.dwell(&["export", "s", "--simulated", "--format", "linger", "--out", "out"]).succeeds();
     contents(&lab.path("out"))
 }

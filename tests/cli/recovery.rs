@@ -2,6 +2,7 @@
 
 mod fixtures;
 mod linger;
+mod paired_fixtures;
 
 use std::collections::BTreeMap;
 use std::fs;

@@ -1,6 +1,6 @@
 //! Labs that earlier versions wrote, which every later one must open.
 //!
-//! Each archive in `tests/fixtures` holds a data folder, a booth's and an experimenter's files, a
+//! `tests/fixtures/lab-N.tar.gz` holds a data folder, a booth's and an experimenter's files, a
 //! backup, and what that version exported. Its keys belong to no real lab. When a stored format
 //! changes, add an archive and keep the old ones:
 //!
@@ -15,8 +15,17 @@ use serde_json::Value;
 use super::{export, files, import, lab, serve, status};
 use crate::support::{Lab, Run};
 
-fn folder() -> PathBuf {
+pub(super) fn folder() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")
+}
+
+/// Those whose names begin so. There is at least one.
+pub(super) fn archives(prefix: &str) -> Vec<PathBuf> {
+    let entries = fs::read_dir(folder()).unwrap().map(Result::unwrap);
+    let named = entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(prefix));
+    let archives: Vec<_> = named.map(|entry| entry.path()).collect();
+    assert!(!archives.is_empty());
+    archives
 }
 
 /// Every event, decoded, as the log gives it.
@@ -30,7 +39,7 @@ fn events(lab: &Lab) -> Vec<Vec<dwell_experiment::event::Event>> {
 }
 
 /// Later versions may say more of a session, but nothing else.
-fn assert_sessions(lab: &Lab, expected: &[Value]) {
+pub(super) fn assert_sessions(lab: &Lab, expected: &[Value]) {
     let found = status(lab)["sessions"].as_array().unwrap().clone();
     assert_eq!(found.len(), expected.len());
     for (found, expected) in found.iter().zip(expected) {
@@ -74,9 +83,7 @@ fn check(archive: &Path) {
 
 #[test]
 fn the_labs_of_earlier_versions_open_with_all_that_they_held() {
-    let archives: Vec<_> = fs::read_dir(folder()).unwrap().map(|it| it.unwrap().path()).collect();
-    assert!(!archives.is_empty());
-    archives.iter().for_each(|archive| check(archive));
+    archives("lab-").iter().for_each(|archive| check(archive));
 }
 
 #[test]
