@@ -80,7 +80,8 @@ pub enum EventKind {
     },
     /// Something that the experimenter should be told.
     Notice(String),
-    /// The session stopped between trials at the experimenter's request.
+    /// The session stopped between trials at the experimenter's request, or because its data
+    /// could not be stored.
     Paused,
     /// The session went on after a pause.
     Resumed,

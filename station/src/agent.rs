@@ -32,6 +32,7 @@ use tracing::{error, info, warn};
 pub(crate) use self::link::Backoff;
 use self::link::{Client, Inbox, Order};
 use self::uploader::Uploader;
+use crate::audio::TakeFolder;
 use crate::journal::{Batch, Incomplete, Journal, Journals, Writer};
 use crate::partner::{Link, Member, PeerRoute};
 use crate::{Job, Presenter, Waiting, clock};
@@ -280,7 +281,7 @@ impl Agent {
         let takes = self.takes_of(assignment.part);
         durable::create_folder(&takes)
             .map_err(|cause| Ending::Failed(format!("the booth cannot write {cause}")))?;
-        job.takes = Some(takes);
+        job.takes = Some(TakeFolder::new(takes));
         if let Some(Pairing { side, partner: Some(_) }) = assignment.pair {
             let me = Member { credentials: self.credentials.clone(), part: assignment.part, side };
             let link = Link::open(me, self.peer_route)

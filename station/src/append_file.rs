@@ -20,7 +20,6 @@ pub(crate) struct AppendFile {
 
 impl AppendFile {
     /// A file that the first sync makes. Its folder must exist by then.
-    #[cfg(test)]
     pub(crate) fn new(path: PathBuf) -> Self {
         Self { path, file: None, synced: 0, unsynced: Vec::new() }
     }
@@ -34,6 +33,16 @@ impl AppendFile {
 
     pub(crate) fn push(&mut self, bytes: &[u8]) {
         self.unsynced.extend_from_slice(bytes);
+    }
+
+    /// Of all that it has been given, on the disk or not.
+    pub(crate) fn len(&self) -> u64 {
+        self.synced + self.unsynced.len() as u64
+    }
+
+    /// The file itself, once it has been made, for changing bytes that are synced.
+    pub(crate) fn file(&mut self) -> Option<&mut File> {
+        self.file.as_mut()
     }
 
     /// Returns once all that was pushed would survive a power cut. It may be tried again.

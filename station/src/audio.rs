@@ -3,6 +3,7 @@
 mod decode;
 #[cfg(feature = "devices")]
 mod engine;
+mod folder;
 mod format;
 mod synthetic;
 mod takes;
@@ -20,6 +21,7 @@ use dwell_experiment::event::Micros;
 pub(crate) use engine::Engine;
 #[cfg(feature = "devices")]
 pub use engine::{SoundDeviceError, SoundDevices};
+pub(crate) use folder::TakeFolder;
 pub(crate) use format::{SampleEncoding, TakeFormat};
 pub(crate) use synthetic::Synthetic;
 pub(crate) use wav::salvage;
@@ -80,8 +82,8 @@ pub(crate) trait Audio {
     /// record just that.
     fn hear_voice(&mut self, ear: Box<dyn Ear>) -> Result<(), AudioError>;
 
-    /// Keeps any take that is still running or undecided, and returns once all are on disk and
-    /// their events are recorded.
+    /// Keeps any take that is still running or undecided, and returns once each is on disk with
+    /// its event recorded, or is waiting in its [`TakeFolder`].
     fn close(&mut self, now: Micros);
 }
 

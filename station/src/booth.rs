@@ -1,12 +1,11 @@
 //! All that a session needs of the world: a screen, a clock and someone to press keys.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use dwell_experiment::TrialCode;
 use dwell_experiment::event::Micros;
 
-use crate::audio::{Audio, Synthetic};
+use crate::audio::{Audio, Synthetic, TakeFolder};
 use crate::bot::Pace;
 use crate::job::Recorder;
 use crate::scene::{Font, Metrics, Point, Scene, Text};
@@ -34,7 +33,7 @@ pub(crate) trait Booth {
     fn input(&mut self, cue: &Cue<'_>, deadline: Micros) -> Result<Option<Input>, Closed>;
 
     /// The microphone and loudspeaker for one session, neither yet open. Takes go in `takes`.
-    fn audio(&mut self, takes: Option<PathBuf>, recorder: Recorder) -> Box<dyn Audio> {
+    fn audio(&mut self, takes: Option<TakeFolder>, recorder: Recorder) -> Box<dyn Audio> {
         Box::new(Synthetic::new(Pace::Fast, takes, recorder))
     }
 }

@@ -15,7 +15,7 @@ use dwell_experiment::script::{self, Loaded};
 use dwell_experiment::{Diagnostic, Diagnostics, Plan, Severity, Side, Study, Subject};
 use dwell_tcl::{Interp, Result};
 
-use crate::audio::Device;
+use crate::audio::{Device, TakeFolder};
 use crate::booth::Screen;
 use crate::bot::{BotBooth, BotProfile};
 use crate::job::{Job, Remote};
@@ -72,7 +72,8 @@ pub fn check_for_screen(study: &Study, width: u32, height: u32) -> Diagnostics {
 
 /// Checks a person's own trials against this booth's fonts and screen, which may not be those
 /// of the computer that checked the study. A missing glyph stops the session before it starts,
-/// and so does a missing sound device: those that the trials need are opened here.
+/// and so does a missing sound device, or a disk with no room for takes. The devices that the
+/// trials need are opened here.
 pub(crate) fn preflight(interp: &mut Interp, job: &Job) -> Result<()> {
     let rehearsal = Rehearsal::new(interp.session().booth().screen());
     let (mut rehearsed, _) =
@@ -92,6 +93,9 @@ pub(crate) fn preflight(interp: &mut Interp, job: &Job) -> Result<()> {
             .filter(|_| job.side == Some(Side::Listener))
             .map(|_| Device::Loudspeaker),
     );
+    if devices.contains(&Device::Microphone) || job.partner.is_some() {
+        job.takes.iter().try_for_each(TakeFolder::check_room)?;
+    }
     devices.into_iter().try_for_each(|device| interp.session().audio(device).map(drop))
 }
 

@@ -27,7 +27,7 @@ pub(crate) use questions::{judgment, notice, reminder};
 pub(crate) use rating::Scale;
 pub(crate) use sounds::{file_stem, load_blocks, start_take};
 pub(crate) use time::span;
-pub(crate) use trials::item_part;
+pub(crate) use trials::{hold_while_unstored, item_part};
 
 pub(crate) const ALL: &[&[(&str, Helper)]] = &[
     blocks::HELPERS,

@@ -1,7 +1,6 @@
 //! Where the station's agent meets whatever runs its sessions.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
@@ -11,6 +10,7 @@ use dwell_experiment::event::{Ending, Event};
 use dwell_experiment::{Plan, Side, Study, Subject};
 use tokio::sync::Notify;
 
+use crate::audio::TakeFolder;
 use crate::journal::Backlog;
 use crate::mirror::Mirror;
 use crate::partner::Partner;
@@ -35,7 +35,7 @@ pub struct Job {
     /// The other member, if the two booths are linked.
     pub(crate) partner: Option<Arc<dyn Partner>>,
     /// The folder for this part's takes, each `NUMBER.wav`. With none, takes are not stored.
-    pub(crate) takes: Option<PathBuf>,
+    pub(crate) takes: Option<TakeFolder>,
 }
 
 impl Job {
@@ -82,12 +82,23 @@ pub struct Remote {
     pub(crate) mirror: Option<Arc<Mirror>>,
     /// The session's events that are not stored yet.
     pub(crate) backlog: Backlog,
+    storage_trouble: Arc<Mutex<Option<String>>>,
 }
 
 impl Remote {
     /// Holds the session before its next trial, or lets it go on.
     pub fn set_paused(&self, paused: bool) {
         self.paused.store(paused, Ordering::Relaxed);
+    }
+
+    /// Holds the session before its next trial and at its end, saying that its data cannot be saved
+    /// for this reason. `None` lets it go on.
+    pub fn set_storage_trouble(&self, cause: Option<String>) {
+        *self.storage_trouble.lock().unwrap_or_else(PoisonError::into_inner) = cause;
+    }
+
+    pub(crate) fn storage_trouble(&self) -> Option<String> {
+        self.storage_trouble.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     /// Ends the session within a moment, wherever it is.

@@ -18,6 +18,7 @@ mod partner;
 mod recorder;
 mod scene;
 mod session;
+mod storage;
 mod text;
 mod tk;
 #[cfg(feature = "window")]

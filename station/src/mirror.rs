@@ -2,7 +2,6 @@
 //!
 //! The copy is taken after the onset, and turned into a glimpse on another thread.
 
-use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use dwell_experiment::event::Micros;
@@ -12,7 +11,7 @@ use dwell_proto::v1::glimpse::Figure;
 use dwell_proto::v1::glimpse::figure::Kind;
 use prost::Message;
 
-use crate::audio::{Audio, Level};
+use crate::audio::{Audio, Level, TakeFolder};
 use crate::booth::{Booth, Closed, Cue, Face, Input, Screen};
 use crate::job::Recorder;
 use crate::scene::{Cluster, Color, Font, Metrics, Point, Rect, Scene, Shape, Stroke, Text};
@@ -100,7 +99,7 @@ impl Booth for Mirrored {
         self.0.input(cue, deadline)
     }
 
-    fn audio(&mut self, takes: Option<PathBuf>, recorder: Recorder) -> Box<dyn Audio> {
+    fn audio(&mut self, takes: Option<TakeFolder>, recorder: Recorder) -> Box<dyn Audio> {
         let audio = self.0.audio(takes, recorder);
         self.1.image().level = audio.meter();
         audio

@@ -8,7 +8,7 @@ use dwell_experiment::event::{Ending, EventKind, Micros, Reading, Setup, Stage, 
 use dwell_experiment::fiat::{self, Control, Label, Passage, Stimulus};
 use dwell_experiment::{Diagnostics, Severity};
 
-use crate::audio::{AudioError, Device, SampleEncoding, Source, TakeFormat, TakeOrder};
+use crate::audio::{AudioError, Device, SampleEncoding, Source, TakeFolder, TakeFormat, TakeOrder};
 use crate::booth::{Booth, Cue};
 use crate::job::{Job, Recorder, Remote};
 use desk::{Act, Desk};
@@ -33,7 +33,7 @@ pub(crate) fn run(
     recorder: Recorder,
     remote: Remote,
 ) -> Ending {
-    let mut desk = Desk::new(booth, job.takes.clone(), recorder, remote);
+    let mut desk = Desk::new(booth, job, recorder, remote);
     let outcome = prepare(&mut desk, control, job).and_then(|()| session(&mut desk, control, job));
     desk.close();
     outcome.err().unwrap_or(Ending::Finished)
@@ -50,6 +50,7 @@ fn prepare(desk: &mut Desk, control: &Control, job: &Job) -> Result<()> {
     if let Some(error) = findings.iter().find(|it| it.severity == Severity::Error) {
         return Err(Ending::Failed(error.to_string()));
     }
+    job.takes.iter().try_for_each(TakeFolder::check_room).map_err(failed)?;
     desk.audio.open(Device::Microphone).map_err(failed)?;
 
     let face = desk.booth.face(&page::reading_font(&screen)).family;
@@ -82,6 +83,7 @@ fn session(desk: &mut Desk, control: &Control, job: &Job) -> Result<()> {
     }
     for (done, &(number, stimulus)) in left.iter().enumerate() {
         desk.hold_while_paused()?;
+        desk.hold_while_unstored()?;
         desk.record(EventKind::TrialBegan { number: Some(number), code: stimulus.code.clone() });
         trial(desk, number - 1, stimulus, done + 1 == left.len())?;
         desk.record(EventKind::TrialEnded);

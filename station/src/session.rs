@@ -64,7 +64,17 @@ pub(crate) fn run(job: Job, booth: Box<dyn Booth>, recorder: Recorder, remote: R
     };
     interp.session().close_audio();
     interp.session().log.close();
+    finish_storing(&mut interp);
     ending
+}
+
+/// Keeps the session on the screen until its last data are stored, or someone ends the wait.
+fn finish_storing(interp: &mut Interp) {
+    interp.session().storage.await_last_events();
+    // The session's ending is settled, however this wait ends.
+    helpers::hold_while_unstored(interp).ok();
+    let session = interp.session();
+    session.storage.close().into_iter().for_each(|event| session.log.record(event));
 }
 
 /// An interpreter with every helper, in which nothing of the study has run yet.

@@ -16,7 +16,6 @@ mod tape;
 mod tests;
 mod timeline;
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Sender};
 use std::thread::{self, JoinHandle};
@@ -25,7 +24,8 @@ use dwell_experiment::event::Micros;
 
 use super::takes::Takes;
 use super::{
-    Audio, AudioError, Device, Ear, Level, Mouth, Sound, Source, TakeId, TakeOrder, decode,
+    Audio, AudioError, Device, Ear, Level, Mouth, Sound, Source, TakeFolder, TakeId, TakeOrder,
+    decode,
 };
 use crate::clock;
 use crate::job::Recorder;
@@ -54,7 +54,7 @@ pub(crate) struct Engine {
 }
 
 impl Engine {
-    pub(crate) fn new(names: SoundDevices, takes: Option<PathBuf>, recorder: Recorder) -> Self {
+    pub(crate) fn new(names: SoundDevices, takes: Option<TakeFolder>, recorder: Recorder) -> Self {
         let (messages, inbox) = mpsc::channel();
         let scribe = thread::spawn(move || Scribe::new(Takes::new(takes, recorder)).run(&inbox));
         Self {

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::f32::consts::{PI, TAU};
-use std::path::PathBuf;
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread;
 
@@ -10,8 +9,8 @@ use dwell_experiment::event::{EventKind, Flaws, Micros, Played};
 
 use super::takes::Takes;
 use super::{
-    Audio, AudioError, Device, Ear, Frame, Level, Mouth, Sound, Source, TakeId, TakeOrder,
-    VOICE_RATE, decode, frames_in, span_of,
+    Audio, AudioError, Device, Ear, Frame, Level, Mouth, Sound, Source, TakeFolder, TakeId,
+    TakeOrder, VOICE_RATE, decode, frames_in, span_of,
 };
 use crate::bot::Pace;
 use crate::clock;
@@ -72,7 +71,7 @@ struct Voice {
 }
 
 impl Synthetic {
-    pub(crate) fn new(pace: Pace, takes: Option<PathBuf>, recorder: Recorder) -> Self {
+    pub(crate) fn new(pace: Pace, takes: Option<TakeFolder>, recorder: Recorder) -> Self {
         Self {
             pace,
             takes: Takes::new(takes, recorder),
@@ -106,6 +105,10 @@ impl Synthetic {
         for start in (0..length).step_by(rate as usize) {
             let second = start..length.min(start + u64::from(rate));
             self.takes.write(take, &second.map(frame).collect::<Vec<Frame>>());
+            // On a virtual clock a take may last for hours, which must not all be in memory.
+            if (start / u64::from(rate) + 1) % 60 == 0 {
+                self.takes.checkpoint(take);
+            }
         }
     }
 }

@@ -15,17 +15,21 @@ use crate::job::Recorder;
 
 /// Where takes and events end up.
 pub(super) struct Shelf {
-    scratch: TempDir,
+    _scratch: TempDir,
+    pub folder: TakeFolder,
     events: Arc<Mutex<Vec<EventKind>>>,
 }
 
 impl Shelf {
     pub(super) fn new() -> Self {
-        Self { scratch: TempDir::new().unwrap(), events: Arc::default() }
+        let scratch = TempDir::new().unwrap();
+        let folder = TakeFolder::new(scratch.path().join("takes"));
+        std::fs::create_dir(folder.path()).unwrap();
+        Self { _scratch: scratch, folder, events: Arc::default() }
     }
 
-    pub(super) fn folder(&self) -> Option<PathBuf> {
-        Some(self.scratch.path().join("takes"))
+    pub(super) fn folder(&self) -> Option<TakeFolder> {
+        Some(self.folder.clone())
     }
 
     pub(super) fn recorder(&self) -> Recorder {
@@ -48,7 +52,7 @@ impl Shelf {
     }
 
     fn path(&self, number: u32) -> PathBuf {
-        wav::path(&self.folder().unwrap(), number)
+        wav::path(self.folder.path(), number)
     }
 
     pub(super) fn samples(&self, number: u32) -> Vec<i32> {
@@ -118,17 +122,40 @@ fn closing_keeps_undecided_and_running_takes_but_not_discarded_ones() {
     audio.close(Micros(200_000));
     let takes: Vec<_> = shelf.takes().iter().map(|it| (it.number, it.frames, it.flaws)).collect();
     assert_eq!(takes, [(1, 800, Flaws::default()), (2, 1_600, Flaws::CUT_SHORT)]);
-    assert_eq!(salvage(&shelf.folder().unwrap(), &Take::default()), None);
+    assert_eq!(salvage(shelf.folder.path(), &Take::default()), None);
 }
 
 #[test]
-fn a_take_that_cannot_be_written_is_a_fault() {
+fn a_take_that_the_disk_refuses_waits_and_is_saved_whole_later() {
     let shelf = Shelf::new();
-    std::fs::write(shelf.folder().unwrap(), "a file is in the folder's place").unwrap();
+    std::fs::remove_dir(shelf.folder.path()).unwrap();
+    let mut audio = Synthetic::new(Pace::Fast, shelf.folder(), shelf.recorder());
+    let id = audio.start_take(Micros(0), order("-rate 8000")).unwrap();
+    audio.stop_take(Micros(100_000), id);
+    audio.keep_take(id, "kept.wav");
+    assert_eq!(shelf.folder.save_waiting(), []);
+    assert!(shelf.folder.fault().unwrap().contains("0.wav: "));
+
+    std::fs::create_dir(shelf.folder.path()).unwrap();
+    let [EventKind::Take(take)] = &shelf.folder.save_waiting()[..] else { panic!("no take") };
+    assert_eq!((take.frames, take.flaws), (800, Flaws::default()));
+    shelf.assert_describes_its_file(take);
+    assert_eq!(shelf.folder.fault(), None);
+}
+
+#[test]
+fn a_take_that_is_never_written_is_a_fault() {
+    let shelf = Shelf::new();
+    std::fs::remove_dir(shelf.folder.path()).unwrap();
     let mut audio = Synthetic::new(Pace::Fast, shelf.folder(), shelf.recorder());
     audio.start_take(Micros(0), order("")).unwrap();
     audio.close(Micros(1_000));
-    assert!(shelf.faults()[0].starts_with("the take take.wav could not be saved whole: "));
+    let events = shelf.folder.give_up_waiting();
+    let [EventKind::SoundFault(fault), EventKind::Take(take)] = &events[..] else {
+        panic!("{events:?}")
+    };
+    assert!(fault.starts_with("the take take.wav could not be saved whole: "));
+    assert!(take.flaws.contains(Flaws::CUT_SHORT));
 }
 
 /// A quarter of a second of 440 Hz at half of full scale, in each format.

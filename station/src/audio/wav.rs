@@ -1,15 +1,16 @@
 //! A take's file: written as it arrives, and sealed when it ends or after a crash.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use dwell_experiment::event::{Flaws, Take};
 use dwell_proto::durable;
-use hound::{WavReader, WavWriter};
+use hound::{Sample, WavReader, WavWriter};
 use ring::digest::{Context, SHA256};
 
 use super::{Frame, SampleEncoding, TakeFormat, mono};
+use crate::append_file::AppendFile;
 
 /// Many programs read a WAV file's sizes as signed numbers.
 const MAX_BYTES: u64 = 2_000_000_000;
@@ -18,59 +19,68 @@ pub(super) fn path(folder: &Path, number: u32) -> PathBuf {
     folder.join(format!("{number}.wav"))
 }
 
+/// Samples stay in memory until a checkpoint succeeds.
+#[derive(Debug)]
 pub(super) struct TakeFile {
-    writer: WavWriter<BufWriter<File>>,
-    /// The same file, which the writer does not lend.
-    file: File,
+    file: AppendFile,
+    header_bytes: u64,
     format: TakeFormat,
 }
 
 impl TakeFile {
-    pub(super) fn create(folder: &Path, number: u32, format: TakeFormat) -> hound::Result<Self> {
-        durable::create_folder(folder)?;
-        let file = File::create_new(path(folder, number))?;
-        let mut writer = WavWriter::new(BufWriter::new(file.try_clone()?), format.spec())?;
-        writer.flush()?;
-        Ok(Self { writer, file, format })
+    pub(super) fn new(folder: &Path, number: u32, format: TakeFormat) -> hound::Result<Self> {
+        let mut header = Cursor::new(Vec::new());
+        WavWriter::new(&mut header, format.spec())?.finalize()?;
+        let mut file = AppendFile::new(path(folder, number));
+        file.push(header.get_ref());
+        Ok(Self { header_bytes: file.len(), file, format })
     }
 
     pub(super) fn write(&mut self, frames: &[Frame]) -> hound::Result<()> {
-        let samples = u64::from(self.writer.len()) + 2 * frames.len() as u64;
-        if samples * u64::from(self.format.spec().bits_per_sample / 8) > MAX_BYTES {
-            return Err(io::Error::other("it has reached 2 GB, the most for one take").into());
-        }
+        let mut bytes = Vec::new();
         for &frame in frames {
             if self.format.channels == 1 {
-                self.write_sample(mono(frame))?;
+                self.encode(mono(frame), &mut bytes)?;
             } else {
-                self.write_sample(frame[0])?;
-                self.write_sample(frame[1])?;
+                self.encode(frame[0], &mut bytes)?;
+                self.encode(frame[1], &mut bytes)?;
             }
         }
+        if self.file.len() + bytes.len() as u64 > MAX_BYTES {
+            return Err(io::Error::other("it has reached 2 GB, the most for one take").into());
+        }
+        self.file.push(&bytes);
         Ok(())
     }
 
-    fn write_sample(&mut self, sample: f32) -> hound::Result<()> {
+    fn encode(&self, sample: f32, bytes: &mut Vec<u8>) -> hound::Result<()> {
         match self.format.encoding {
-            SampleEncoding::Float => self.writer.write_sample(sample),
+            SampleEncoding::Float => sample.write(bytes, 32),
             SampleEncoding::Integer(bits) => {
                 let scale = f64::from(1_u32 << (bits - 1));
                 let value = (f64::from(sample) * scale).round().clamp(-scale, scale - 1.0);
-                self.writer.write_sample(value as i32)
+                (value as i32).write(bytes, bits)
             }
         }
     }
 
-    /// Makes all that is written so far a valid file that outlasts a power cut.
-    #[cfg_attr(not(feature = "devices"), allow(dead_code, reason = "a bot writes a take at once"))]
-    pub(super) fn checkpoint(&mut self) -> hound::Result<()> {
-        self.writer.flush()?;
-        Ok(self.file.sync_data()?)
+    /// Makes all that is written so far a valid file. It may be tried again.
+    ///
+    /// The samples outlast a power cut. The header's sizes may not, and [`salvage`] mends them.
+    pub(super) fn checkpoint(&mut self) -> io::Result<()> {
+        self.file.sync()?;
+        let bytes = self.file.len();
+        self.file.file().map_or(Ok(()), |file| write_sizes(file, self.header_bytes, bytes))
     }
+}
 
-    pub(super) fn finish(self) -> hound::Result<()> {
-        self.writer.finalize()
+/// A header has two sizes, each of all that follows it: one near its start, and one at its end.
+fn write_sizes(file: &mut File, header_bytes: u64, file_bytes: u64) -> io::Result<()> {
+    for end_of_size in [8, header_bytes] {
+        file.seek(SeekFrom::Start(end_of_size - 4))?;
+        file.write_all(&((file_bytes - end_of_size) as u32).to_le_bytes())?;
     }
+    Ok(())
 }
 
 /// Makes the header agree with the samples that are there, syncs the file, and describes it.
@@ -82,10 +92,7 @@ pub(super) fn seal(folder: &Path, take: &Take) -> hound::Result<Take> {
     let frames = file.metadata()?.len().saturating_sub(start).min(MAX_BYTES) / frame_bytes.max(1);
     let bytes = start + frames * frame_bytes;
     file.set_len(bytes)?;
-    for end_of_size in [8, start] {
-        file.seek(SeekFrom::Start(end_of_size - 4))?;
-        file.write_all(&((bytes - end_of_size) as u32).to_le_bytes())?;
-    }
+    write_sizes(&mut file, start, bytes)?;
     file.sync_all()?;
     durable::sync_folder(folder)?;
 

@@ -2,7 +2,6 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
-use std::path::PathBuf;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -11,7 +10,7 @@ use rand::prelude::*;
 
 use super::reader::Reader;
 use super::{BotProfile, Pace};
-use crate::audio::{Audio, Synthetic};
+use crate::audio::{Audio, Synthetic, TakeFolder};
 use crate::booth::{Booth, Closed, Cue, Face, Input, InputKind, Screen};
 use crate::clock;
 use crate::job::{Job, Recorder};
@@ -99,7 +98,7 @@ impl Booth for BotBooth {
         }
     }
 
-    fn audio(&mut self, takes: Option<PathBuf>, recorder: Recorder) -> Box<dyn Audio> {
+    fn audio(&mut self, takes: Option<TakeFolder>, recorder: Recorder) -> Box<dyn Audio> {
         Box::new(Synthetic::new(self.pace, takes, recorder))
     }
 

@@ -8,6 +8,7 @@ use dwell_tcl::{Error, Interp, Result, Value};
 use super::cover;
 use crate::booth::{Cue, Input};
 use crate::session::{self, Host, Wait};
+use crate::storage;
 
 pub(super) const HELPERS: &[(&str, Helper)] = &[
     ("standardExperiment", standard_experiment),
@@ -47,6 +48,7 @@ fn present_item(interp: &mut Interp, args: &[Value]) -> Result<Value> {
 
 fn run_trial(interp: &mut Interp, procedure: &str, code: &Value) -> Result<()> {
     hold_while_paused(interp)?;
+    hold_while_unstored(interp)?;
     interp.call("feedback", &[2_i64.into(), format!("trial {code}").into()])?;
     // Scripts may run lists of their own making, whose entries name no item.
     let trial = Loaded::of(interp).code(code.as_str()).ok();
@@ -81,6 +83,23 @@ fn hold_while_paused(interp: &mut Interp) -> Result<()> {
     }
     interp.session().log.record(EventKind::Resumed);
     interp.canvas().restore(covered);
+    Ok(())
+}
+
+/// Pauses for as long as the session's data cannot be stored, and says why.
+pub(crate) fn hold_while_unstored(interp: &mut Interp) -> Result<()> {
+    while let Some(trouble) = interp.session().storage.trouble() {
+        let covered = cover(interp, &format!("{}\n\n{trouble}", storage::PAUSE_HEADING))?;
+        interp.session().log.record(storage::pause_notice(&trouble));
+        interp.session().log.record(EventKind::Paused);
+        while interp.session().storage.trouble().as_ref() == Some(&trouble) {
+            interp.wait_a_moment()?;
+            let session = interp.session();
+            session.storage.retry().into_iter().for_each(|saved| session.log.record(saved));
+        }
+        interp.session().log.record(EventKind::Resumed);
+        interp.canvas().restore(covered);
+    }
     Ok(())
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// An event is stored once either the journal or the coordinator's log has it. Clones share the
 /// count, and no method waits for a disk.
@@ -34,6 +34,11 @@ impl Backlog {
     /// How many events would be lost if the station ended now.
     pub(crate) fn unstored(&self) -> usize {
         self.state().unstored.len()
+    }
+
+    /// For how long the oldest of them has waited.
+    pub(crate) fn wait(&self) -> Option<Duration> {
+        self.state().unstored.front().map(Instant::elapsed)
     }
 
     pub(crate) fn set_journal_fault(&self, fault: Option<String>) {

@@ -1,6 +1,5 @@
 //! The recorder's hold on a booth: showing a page, and waiting while its meter moves.
 
-use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
@@ -11,7 +10,8 @@ use super::Result;
 use super::page::{Button, Layout, Meter, Page};
 use crate::audio::Audio;
 use crate::booth::{Booth, Closed, Cue, Input, InputKind, Key};
-use crate::job::{Recorder, Remote};
+use crate::job::{Job, Recorder, Remote};
+use crate::storage::{self, Storage};
 
 /// How often the meter is read, and the coordinator's orders looked at.
 const TICK: Micros = Micros::from_millis(100);
@@ -29,6 +29,7 @@ pub(super) struct Desk {
     pub booth: Box<dyn Booth>,
     pub audio: Box<dyn Audio>,
     pub remote: Remote,
+    storage: Storage,
     /// Shared with the audio.
     recorder: Arc<Mutex<Recorder>>,
     layout: Layout,
@@ -41,16 +42,17 @@ pub(super) struct Desk {
 impl Desk {
     pub(super) fn new(
         mut booth: Box<dyn Booth>,
-        takes: Option<PathBuf>,
+        job: &Job,
         recorder: Recorder,
         remote: Remote,
     ) -> Self {
         let recorder = Arc::new(Mutex::new(recorder));
         let shared = Arc::clone(&recorder);
-        let audio = booth.audio(takes, Box::new(move |event| record(&shared, event)));
+        let audio = booth.audio(job.takes.clone(), Box::new(move |event| record(&shared, event)));
         let layout = Layout::new(Page::default(), &booth.screen(), &mut |it| booth.measure(it));
         let (onset, next_tick, meter) = (Micros(0), Micros(0), Meter::default());
-        Self { booth, audio, remote, recorder, layout, onset, meter, next_tick }
+        let storage = Storage::new(job, &remote);
+        Self { booth, audio, remote, storage, recorder, layout, onset, meter, next_tick }
     }
 
     pub(super) fn now(&self) -> Micros {
@@ -125,35 +127,67 @@ impl Desk {
         self.show(Page::saying("The session is paused. Please wait for the experimenter."))?;
         self.record(EventKind::Paused);
         while self.remote.is_paused() {
-            if self.booth.is_bot() {
-                // A virtual clock would spin through the pause.
-                thread::sleep(Duration::from_millis(10));
-            }
-            if self.step(&Cue::Nothing)?.is_some_and(|input| asks_to_quit(&input)) {
-                self.confirm_quit()?;
-            }
+            self.wait_a_moment()?;
         }
         self.record(EventKind::Resumed);
         Ok(())
     }
 
-    /// Returns once every take is on disk.
+    pub(super) fn hold_while_unstored(&mut self) -> Result<()> {
+        while let Some(trouble) = self.storage.trouble() {
+            self.show(Page {
+                text: trouble.as_str().into(),
+                ..Page::saying(storage::PAUSE_HEADING)
+            })?;
+            self.record(storage::pause_notice(&trouble));
+            self.record(EventKind::Paused);
+            while self.storage.trouble().as_ref() == Some(&trouble) {
+                self.wait_a_moment()?;
+                self.storage.retry().into_iter().for_each(|saved| self.record(saved));
+            }
+            self.record(EventKind::Resumed);
+        }
+        Ok(())
+    }
+
+    /// Returns once everything is stored, or someone has ended the wait for that.
     pub(super) fn close(&mut self) {
         self.audio.close(self.booth.now());
+        self.storage.await_last_events();
+        // The session's ending is settled, however this wait ends.
+        self.hold_while_unstored().ok();
+        self.storage.close().into_iter().for_each(|event| self.record(event));
+    }
+
+    /// One turn of a pause, in which only Escape counts.
+    fn wait_a_moment(&mut self) -> Result<()> {
+        if self.booth.is_bot() {
+            // A virtual clock would spin through the pause.
+            thread::sleep(Duration::from_millis(10));
+        }
+        if self.step(&Cue::Nothing)?.is_some_and(|input| asks_to_quit(&input)) {
+            self.confirm_quit()?;
+        }
+        Ok(())
     }
 
     fn confirm_quit(&mut self) -> Result<()> {
-        const QUESTION: &str = "End this session? Everything so far is saved, and it can be \
-            continued later.\nPress Y to end it, or any other key to go on.";
+        let question = format!(
+            "End this session? {}\nPress Y to end it, or any other key to go on.",
+            self.storage.what_is_saved()
+        );
         let covered = self.layout.clone();
-        self.show(Page::saying(QUESTION))?;
-        loop {
-            match self.step(&Cue::Message(QUESTION))?.map(|input| input.kind) {
-                Some(InputKind::Close) => return Err(Ending::Quit),
-                Some(InputKind::Press(key)) if key.is("y") => return Err(Ending::Quit),
-                Some(InputKind::Press(key)) if !key.is_modifier() => break,
+        self.show(Page::saying(&question))?;
+        let is_confirmed = loop {
+            match self.step(&Cue::Message(&question))?.map(|input| input.kind) {
+                Some(InputKind::Close) => break true,
+                Some(InputKind::Press(key)) if !key.is_modifier() => break key.is("y"),
                 _ => {}
             }
+        };
+        if is_confirmed {
+            self.storage.overrule();
+            return Err(Ending::Quit);
         }
         self.layout = covered;
         self.onset = self.draw()?;

@@ -264,6 +264,12 @@ impl Session {
         }
     }
 
+    /// Obeys the kill key.
+    fn quit(&mut self) -> Error {
+        self.storage.overrule();
+        self.end(Ending::Quit)
+    }
+
     pub(crate) const BOT_IS_STUCK: &str = "a bot cannot get past this point; try it yourself";
 }
 
@@ -292,16 +298,19 @@ fn note(interp: &mut Interp, on: Exposure, input: &Input) -> Result<Reaction> {
 
 /// Ends the session, after asking if there is anything to lose.
 fn confirm_quit(interp: &mut Interp) -> Result<()> {
-    const QUESTION: &str = "End this session?\n\n\
-        Everything so far is saved, and it can be continued later.\n\
-        Press Y to end it, or any other key to go on.";
-    if interp.global("ResultFile").is_none_or(|file| file.as_str().is_empty()) {
-        return Err(interp.session().end(Ending::Quit));
+    let is_recording = interp.global("ResultFile").is_some_and(|file| !file.as_str().is_empty());
+    let session = interp.session();
+    if !is_recording && !session.storage.has_unsaved_data() {
+        return Err(session.quit());
     }
-    let covered = helpers::cover(interp, QUESTION)?;
+    let question = format!(
+        "End this session?\n\n{}\nPress Y to end it, or any other key to go on.",
+        session.storage.what_is_saved()
+    );
+    let covered = helpers::cover(interp, &question)?;
     let is_confirmed = loop {
         let session = interp.session();
-        match session.fetch(&Cue::Message(QUESTION), None)?.map(|input| input.kind) {
+        match session.fetch(&Cue::Message(&question), None)?.map(|input| input.kind) {
             Some(InputKind::Press(key)) if !key.is_modifier() => break key.is("y"),
             Some(InputKind::Close) => break true,
             Some(InputKind::Focus(has_focus)) => session.has_focus = has_focus,
@@ -309,7 +318,7 @@ fn confirm_quit(interp: &mut Interp) -> Result<()> {
         }
     };
     if is_confirmed {
-        return Err(interp.session().end(Ending::Quit));
+        return Err(interp.session().quit());
     }
     interp.canvas().restore(covered);
     Ok(())

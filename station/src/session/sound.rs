@@ -1,17 +1,16 @@
 //! A session's hold on its booth's sound, which it takes up only if the study makes any.
 
 use std::collections::{BTreeSet, HashMap};
-use std::path::PathBuf;
 
 use dwell_tcl::{Error, Result};
 
 use super::Session;
-use crate::audio::{Audio, AudioError, Device, Sound, TakeId};
+use crate::audio::{Audio, AudioError, Device, Sound, TakeFolder, TakeId};
 
 #[derive(Default)]
 pub(crate) struct Sounds {
     audio: Option<Box<dyn Audio>>,
-    takes: Option<PathBuf>,
+    takes: Option<TakeFolder>,
     /// So that a rehearsal can say which devices a session must open before its first screen.
     pub used: BTreeSet<Device>,
     /// By the names that scripts gave them.
@@ -22,7 +21,7 @@ pub(crate) struct Sounds {
 }
 
 impl Sounds {
-    pub(super) fn new(takes: Option<PathBuf>) -> Self {
+    pub(super) fn new(takes: Option<TakeFolder>) -> Self {
         Self { takes, ..Self::default() }
     }
 }
@@ -47,7 +46,7 @@ impl Session {
         Ok(&mut **audio)
     }
 
-    /// Returns once every take is on disk.
+    /// Returns once every take is on disk, or waiting for room there.
     pub(super) fn close_audio(&mut self) {
         if let Some(mut audio) = self.sounds.audio.take() {
             audio.close(self.now());

@@ -17,6 +17,7 @@ use crate::check::Inspector;
 use crate::job::{Job, Mode, Recorder, Remote};
 use crate::paradigms::Pair;
 use crate::scene::{Color, Point, Rect, Shape};
+use crate::storage::Storage;
 use crate::tk::{self, Tk};
 
 pub(crate) struct Session {
@@ -24,6 +25,7 @@ pub(crate) struct Session {
     booth: Rc<RefCell<Box<dyn Booth>>>,
     pub log: Log,
     pub remote: Remote,
+    pub storage: Storage,
     pub mode: Mode,
     pub canvas: Canvas,
     pub tk: Tk,
@@ -61,6 +63,7 @@ impl Session {
         Self {
             log: Log::new(job, Rc::clone(&booth), recorder),
             booth,
+            storage: Storage::new(job, &remote),
             remote,
             mode: job.mode,
             canvas: Canvas::default(),

@@ -1,13 +1,12 @@
 //! The window as a session sees it.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use dwell_experiment::event::Micros;
 
 use super::link::{Link, Ticket};
 use super::painter::Painter;
-use crate::audio::{Audio, Engine, SoundDevices};
+use crate::audio::{Audio, Engine, SoundDevices, TakeFolder};
 use crate::booth::{Booth, Closed, Cue, Face, Input, Screen};
 use crate::clock;
 use crate::job::Recorder;
@@ -52,7 +51,7 @@ impl Booth for WindowBooth {
         self.painter.typesetter.face(font)
     }
 
-    fn audio(&mut self, takes: Option<PathBuf>, recorder: Recorder) -> Box<dyn Audio> {
+    fn audio(&mut self, takes: Option<TakeFolder>, recorder: Recorder) -> Box<dyn Audio> {
         Box::new(Engine::new(self.devices.clone(), takes, recorder))
     }
 

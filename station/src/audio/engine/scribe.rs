@@ -17,6 +17,8 @@ use crate::clock;
 
 /// A working microphone always has some noise, so this many seconds of zeros mean that it is muted.
 const MUTE_SECONDS: u64 = 5;
+/// How often a take that the disk refused is tried again.
+const RETRY: Micros = Micros::from_millis(500);
 
 pub(super) enum Message {
     /// From a device that runs at this rate.
@@ -38,6 +40,7 @@ pub(super) struct Scribe {
     /// Takes to be kept, under these names, once their last samples are in.
     kept: BTreeMap<TakeId, String>,
     is_closing: bool,
+    next_retry: Micros,
 }
 
 struct Stream {
@@ -57,6 +60,7 @@ impl Scribe {
             last_played: None,
             kept: BTreeMap::new(),
             is_closing: false,
+            next_retry: Micros(0),
         }
     }
 
@@ -121,6 +125,10 @@ impl Scribe {
             }
         }
         self.streams.values_mut().for_each(|stream| stream.tape.write(&mut self.takes));
+        if now >= self.next_retry {
+            self.next_retry = now + RETRY;
+            self.takes.retry_checkpoints();
+        }
         let unfinished: Vec<_> = self.tapes().flat_map(|tape| tape.unfinished()).collect();
         for (id, name) in self.kept.extract_if(.., |id, _| !unfinished.contains(id)) {
             self.takes.keep(now, id, Some(name));

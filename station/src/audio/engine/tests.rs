@@ -210,10 +210,27 @@ fn a_crash_costs_a_take_less_than_a_second() {
     assert!(readable > 1_240 * 48, "{readable}");
 
     let Some(EventKind::TakeBegan(began)) = rig.shelf.events().pop() else { panic!("no take") };
-    let take = salvage(&rig.shelf.folder().unwrap(), &began).unwrap();
+    let take = salvage(rig.shelf.folder.path(), &began).unwrap();
     assert!(take.frames >= readable && take.flaws == Flaws::CUT_SHORT, "{take:?}");
     assert_eq!(rig.shelf.samples(0), ramp_of(0..take.frames));
     rig.shelf.assert_describes_its_file(&take);
+}
+
+#[test]
+fn a_disk_that_fails_within_a_take_is_reported_at_once_and_costs_no_sample() {
+    let mut rig = Rig::new();
+    std::fs::remove_dir(rig.shelf.folder.path()).unwrap();
+    rig.hear_until(5, ramp);
+    rig.start(0, 0, "-rate 48000");
+    rig.hear_until(1_000, ramp);
+    assert!(rig.shelf.folder.fault().is_some());
+
+    std::fs::create_dir(rig.shelf.folder.path()).unwrap();
+    rig.hear_until(2_000, ramp);
+    assert_eq!(rig.shelf.folder.fault(), None);
+    let samples = rig.shelf.samples(0);
+    assert!(samples.len() > 1_000 * 48);
+    assert_eq!(samples, ramp_of(0..samples.len() as u64));
 }
 
 #[test]
