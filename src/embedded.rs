@@ -1,8 +1,11 @@
 //! A whole lab in this process, on loopback, with the same TLS, gRPC, log and journals as any.
 
+pub(crate) mod disk;
+
 use std::path::{Path, PathBuf};
+use std::pin::pin;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use dwell_coordinator::{Coordinator, Handle};
@@ -18,10 +21,14 @@ use dwell_proto::{
 use dwell_station::{Agent, AgentError, Presenter, Stopper};
 use tokio::runtime::Runtime;
 use tokio::sync::oneshot;
+use tokio::time::timeout;
 use tonic::transport::Channel;
 
 use crate::coordinator::hosted_services;
 use crate::export::{Clash, Takes};
+
+/// How long a wait goes on before it looks for a fault that would make it endless.
+const PATIENCE: Duration = Duration::from_secs(1);
 
 /// Its methods block. Dropping it shuts it down; [`Lab::close`] also reports what went wrong.
 pub(crate) struct Lab {
@@ -62,6 +69,7 @@ impl Lab {
     /// ever on disk.
     pub(crate) fn open(folder: &Path) -> Result<Self> {
         let coordinator = Coordinator::open(folder, "127.0.0.1:0", None)?;
+        coordinator.reserve_disk(disk::RESERVE);
         let runtime = Runtime::new()?;
         let ticket = runtime.block_on(coordinator.invite_experimenter("this computer"))?;
         let log = coordinator.handle();
@@ -99,6 +107,7 @@ impl Lab {
         self.booths.push(Booth { name: name.to_owned(), stopper, thread });
         while !self.status()?.booths.iter().any(|b| b.name == name && b.state == BoothState::Idle) {
             ensure!(!self.has_quit(name), "the station in booth {name} has quit");
+            self.check_disk()?;
             thread::sleep(Duration::from_millis(5));
         }
         Ok(())
@@ -148,11 +157,13 @@ impl Lab {
         Ok(self.block_on(self.client.resume(session, Some(booth), false))?)
     }
 
-    /// The session once it is complete or interrupted, and its takes are in.
+    /// The session once it is complete or interrupted, and its takes are in. It fails rather than
+    /// wait for a disk to have room.
     pub(crate) fn wait(&self, session: SessionId) -> Result<SessionSummary> {
+        let began = Instant::now();
         let mut was_abandoned = false;
         loop {
-            let (session, _) = self.block_on(self.client.wait(session))?;
+            let session = self.glance_or_fail(session)?;
             if session.awaited_takes > 0 {
                 let mut alerts = self.status()?.alerts.into_iter();
                 if let Some(alert) = alerts
@@ -166,6 +177,9 @@ impl Lab {
             } else if session.state != SessionState::Running {
                 return Ok(session);
             }
+            if began.elapsed() > PATIENCE {
+                self.check_disk()?;
+            }
             ensure!(!was_abandoned, "the station in booth {} has quit", session.booth);
             was_abandoned = self.has_quit(&session.booth);
         }
@@ -174,6 +188,21 @@ impl Lab {
     /// The session once it has settled, or after a few seconds.
     pub(crate) fn glance(&self, session: SessionId) -> Result<SessionSummary> {
         Ok(self.block_on(self.client.wait(session))?.0)
+    }
+
+    /// The same, but it fails sooner if the disk keeps the session from settling.
+    fn glance_or_fail(&self, session: SessionId) -> Result<SessionSummary> {
+        let mut answer = pin!(self.client.wait(session));
+        loop {
+            match self.block_on(async { timeout(PATIENCE, &mut answer).await }) {
+                Ok(answer) => return Ok(answer?.0),
+                Err(_) => self.check_disk()?,
+            }
+        }
+    }
+
+    fn check_disk(&self) -> Result<()> {
+        disk::check(&self.folder)
     }
 
     pub(crate) fn status(&self) -> Result<Status> {

@@ -1,14 +1,19 @@
 //! The folder in which `run` and `record` keep one session's own lab, beside its result files.
 
+mod watched;
+
 use std::fs;
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use anyhow::Result;
-use dwell_experiment::event::{Ending, Event};
+use anyhow::{Context, Result};
+use dwell_experiment::event::Event;
 use dwell_proto::{SessionState, SessionSummary, durable};
-use dwell_station::{Bot, Job, Presenter, Recorder, Remote, Waiting};
+use dwell_station::{Bot, Presenter};
 
-use crate::embedded::Lab;
+use self::watched::Watched;
+use crate::embedded::{Lab, disk};
 
 /// The name of the lab's one booth.
 pub(crate) const BOOTH: &str = "local";
@@ -31,10 +36,19 @@ impl Store {
         presenter: Box<dyn Presenter>,
         verbosity: u8,
         watch: impl Fn(&Event) + Clone + Send + 'static,
-    ) -> Result<Lab> {
+    ) -> Result<OpenStore<'_>> {
+        disk::check(&self.0)?;
         let mut lab = Lab::open(&self.0)?;
-        lab.add_booth(BOOTH, Box::new(Watched { presenter, verbosity, watch }))?;
-        Ok(lab)
+        let is_presenting = Arc::default();
+        let watched = Watched {
+            presenter,
+            verbosity,
+            watch,
+            folder: self.0.clone(),
+            is_presenting: Arc::clone(&is_presenting),
+        };
+        lab.add_booth(BOOTH, Box::new(watched))?;
+        Ok(OpenStore { store: self, lab, is_presenting })
     }
 
     /// After a crash, takes in the journal and has `export` bring the files up to date.
@@ -44,26 +58,29 @@ impl Store {
         &self,
         export: impl FnOnce(&Lab, &SessionSummary) -> Result<()>,
     ) -> Result<()> {
-        let lab = self.open(Box::new(Bot::default()), 0, |_| {})?;
+        let lab = self.open_unattended()?;
         match lab.status()?.sessions.pop() {
-            Some(session) => drop(self.settle(&lab, &session, export)?),
+            Some(session) => self.export(&lab, &lab.wait(session.id)?, export)?,
             None => self.mark(Marker::Unexported, false)?,
         }
         lab.close()
     }
 
-    /// Waits for a session to stop, has `export` write its files, and notes where it stands.
-    pub(crate) fn settle(
+    /// Its lab, with a station that only hands in the journals.
+    fn open_unattended(&self) -> Result<Lab> {
+        Ok(self.open(Box::new(Bot::default()), 0, |_| {})?.lab)
+    }
+
+    /// Has `export` write the files of a session that has stopped, and notes where it stands.
+    fn export(
         &self,
         lab: &Lab,
         session: &SessionSummary,
         export: impl FnOnce(&Lab, &SessionSummary) -> Result<()>,
-    ) -> Result<SessionSummary> {
-        let session = lab.wait(session.id)?;
+    ) -> Result<()> {
         self.mark(Marker::Unfinished, session.state != SessionState::Complete)?;
-        export(lab, &session)?;
-        self.mark(Marker::Unexported, false)?;
-        Ok(session)
+        export(lab, session)?;
+        self.mark(Marker::Unexported, false)
     }
 
     pub(crate) fn mark(&self, marker: Marker, is_true: bool) -> Result<()> {
@@ -88,35 +105,58 @@ impl Store {
     }
 }
 
-/// Whether the lab's session is still going on.
-pub(crate) fn is_running(lab: &Lab) -> bool {
-    let sessions = lab.status().map(|status| status.sessions).unwrap_or_default();
-    !lab.has_quit(BOOTH) && sessions.iter().any(|session| session.state == SessionState::Running)
+/// A store whose lab is running.
+pub(crate) struct OpenStore<'a> {
+    store: &'a Store,
+    pub lab: Lab,
+    is_presenting: Arc<AtomicBool>,
 }
 
-struct Watched<F> {
-    presenter: Box<dyn Presenter>,
-    verbosity: u8,
-    watch: F,
-}
-
-impl<F: Fn(&Event) + Clone + Send + 'static> Presenter for Watched<F> {
-    fn is_bot(&self) -> bool {
-        self.presenter.is_bot()
+impl OpenStore<'_> {
+    /// Whether its session is still going on. One that is on the screen needs only its journal, so
+    /// it outlasts the coordinator.
+    pub(crate) fn is_running(&self) -> bool {
+        if self.is_presenting.load(Ordering::Relaxed) {
+            return true;
+        }
+        if self.lab.has_quit(BOOTH) || !self.is_writable() {
+            return false;
+        }
+        let sessions = self.lab.status().map(|status| status.sessions).unwrap_or_default();
+        sessions.iter().any(|session| session.state == SessionState::Running)
     }
 
-    fn present(&mut self, mut job: Job, mut record: Recorder, remote: Remote) -> Ending {
-        job.mode.verbosity = self.verbosity;
-        let watch = self.watch.clone();
-        let recorder = Box::new(move |event| {
-            watch(&event);
-            record(event);
-        });
-        self.presenter.present(job, recorder, remote)
+    /// While it is not, writing the result files would take the last room on the disk, or make a
+    /// folder that has been moved again in its old place.
+    pub(crate) fn is_writable(&self) -> bool {
+        disk::trouble(&self.store.0).is_none()
     }
 
-    /// The window stays blank: this booth never waits for long.
-    fn wait(&mut self, _: &Waiting) -> bool {
-        true
+    /// Waits for a session to stop, has `export` write its files, and closes the lab.
+    pub(crate) fn settle(
+        self,
+        session: &SessionSummary,
+        export: impl FnOnce(&Lab, &SessionSummary) -> Result<()>,
+    ) -> Result<SessionSummary> {
+        let Self { store, mut lab, .. } = self;
+        let attempt = || {
+            let session = match lab.wait(session.id) {
+                Ok(session) => session,
+                // A coordinator stops at its first failed write. A new one takes in the journal.
+                Err(_) => {
+                    let cause = lab.close().err();
+                    lab = store.open_unattended()?;
+                    if let Some(cause) = cause {
+                        eprintln!("note: the log has caught up with the journal after: {cause:#}");
+                    }
+                    lab.wait(session.id)?
+                }
+            };
+            store.export(&lab, &session, export)?;
+            lab.close().map(|()| session)
+        };
+        attempt().context(
+            "the result files are behind the session's journal, and the next run brings them up to date",
+        )
     }
 }

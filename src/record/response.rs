@@ -9,6 +9,7 @@ use dwell_experiment::fiat::{self, Placement};
 use dwell_experiment::results::SessionRecord;
 use dwell_proto::durable;
 
+use crate::embedded::disk;
 use crate::store::{Marker, Store};
 
 pub(super) struct Response {
@@ -23,6 +24,7 @@ impl Response {
     /// Takes a name that nothing in the folder has, even against another computer that shares it.
     pub(super) fn claim(folder: &Path, date: &str, root: &Path, text_root: &Path) -> Result<Self> {
         durable::create_folder(&folder.join(".dwell"))?;
+        disk::check(folder)?;
         let mut response = Self { folder: folder.to_owned(), name: date.to_owned() };
         for next in 2.. {
             if !response.log().exists() && !response.takes().exists() {

@@ -17,7 +17,7 @@ use dwell_station::Presenter;
 use super::response::Response;
 use crate::embedded::Lab;
 use crate::export::{Clash, Takes};
-use crate::store::{BOOTH, Marker, is_running};
+use crate::store::{BOOTH, Marker, OpenStore};
 
 const POLL: Duration = Duration::from_millis(100);
 
@@ -29,10 +29,11 @@ pub(super) fn run(
 ) -> Result<()> {
     let (store, news) = (response.store(), Arc::new(AtomicUsize::new(0)));
     let told = Arc::clone(&news);
-    let lab = store.open(presenter, 0, move |event| {
+    let open = store.open(presenter, 0, move |event| {
         told.fetch_add(usize::from(is_news(event)), Ordering::Relaxed);
     })?;
-    let mut files = Files::new(&lab, response);
+    let lab = &open.lab;
+    let mut files = Files::new(lab, response);
     store.mark(Marker::Unexported, true)?;
     let session = match study {
         Some(study) => {
@@ -45,9 +46,11 @@ pub(super) fn run(
             lab.resume(session.id, BOOTH)?
         }
     };
-    files.follow(&session, &news);
-    let session = store.settle(&lab, &session, |_, session| files.update(session).map(drop))?;
-    lab.close()?;
+    files.follow(&open, &session, &news);
+    let written = files.written;
+    let session = open.settle(&session, |lab, session| {
+        Files { lab, response, written }.update(session).map(drop)
+    })?;
 
     let log = response.log();
     if !log.exists() {
@@ -84,12 +87,12 @@ impl<'a> Files<'a> {
     }
 
     /// Updates the files after each take until the session stops, so that a crash finds them whole.
-    fn follow(&mut self, session: &SessionSummary, news: &AtomicUsize) {
+    fn follow(&mut self, open: &OpenStore, session: &SessionSummary, news: &AtomicUsize) {
         let (mut covered, mut has_warned) = (0, false);
-        while is_running(self.lab) {
+        while open.is_running() {
             thread::sleep(POLL);
             let told = news.load(Ordering::Relaxed);
-            if covered >= told {
+            if covered >= told || !open.is_writable() {
                 continue;
             }
             covered = self.update(session).unwrap_or_else(|error| {

@@ -13,6 +13,7 @@ use dwell_experiment::{Side, Subject};
 use dwell_proto::durable;
 use dwell_station::Offer;
 
+use crate::embedded::disk;
 use crate::store::{Marker, Store};
 
 pub(super) struct Results {
@@ -67,6 +68,7 @@ impl Results {
 
     /// Claims a subject number by making its store. An earlier store is moved aside, not deleted.
     pub(super) fn claim(&self, subject: Subject) -> Result<()> {
+        disk::check(if self.folder.exists() { &self.folder } else { &self.study })?;
         let store = self.store(subject);
         if store.0.exists() && !store.is(Marker::Unexported) {
             let label = subject.label(self.side);

@@ -14,7 +14,7 @@ use dwell_station::Presenter;
 use super::results::Results;
 use crate::embedded::{Lab, Seats};
 use crate::export::{Clash, Replace, write_session};
-use crate::store::{BOOTH, Marker, is_running};
+use crate::store::{BOOTH, Marker, OpenStore};
 
 /// Starts a session of `study`, or with none continues the subject's own.
 pub(super) fn run(
@@ -29,11 +29,13 @@ pub(super) fn run(
     }
     let store = results.store(subject);
     let (progress, trials) = mpsc::channel();
-    let lab = store.open(presenter, verbosity, move |event| {
-        if matches!(event.kind, EventKind::TrialEnded | EventKind::Entered(_)) {
+    let open = store.open(presenter, verbosity, move |event| {
+        if matches!(event.kind, EventKind::TrialEnded | EventKind::Entered(_) | EventKind::Resumed)
+        {
             progress.send(()).ok();
         }
     })?;
+    let lab = &open.lab;
     let session = match study {
         Some(study) => {
             lab.push(&study)?;
@@ -45,15 +47,14 @@ pub(super) fn run(
         None => {
             let session = lab.status()?.sessions.pop().context("that session never began")?;
             // Files that someone has edited since are not ours to replace.
-            export(&lab, results, &session, Replace::Outgrown)?;
+            export(lab, results, &session, Replace::Outgrown)?;
             store.mark(Marker::Unexported, true)?;
             lab.resume(session.id, BOOTH)?
         }
     };
-    follow(&lab, results, &session, &trials);
+    follow(&open, results, &session, &trials);
     let session =
-        store.settle(&lab, &session, |lab, it| export_all(lab, results, it, Replace::Any))?;
-    lab.close()?;
+        open.settle(&session, |lab, session| export_all(lab, results, session, Replace::Any))?;
 
     let dat = results.folder.join(format!("{}.dat", session.label()));
     if session.state != SessionState::Complete {
@@ -67,17 +68,18 @@ pub(super) fn run(
 }
 
 /// Rewrites the files after each trial until the session ends, so that a crash finds them whole.
-fn follow(lab: &Lab, results: &Results, session: &SessionSummary, trials: &Receiver<()>) {
+fn follow(open: &OpenStore, results: &Results, session: &SessionSummary, trials: &Receiver<()>) {
     /// Time for a trial's last events to reach the log. It falls within the pause that follows.
     const SETTLING: Duration = Duration::from_millis(100);
     const POLL: Duration = Duration::from_millis(500);
     let mut has_warned = false;
-    while is_running(lab) {
+    while open.is_running() {
         if trials.recv_timeout(POLL).is_err() {
             continue;
         }
         thread::sleep(SETTLING);
-        if let Err(error) = export(lab, results, session, Replace::Any)
+        if open.is_writable()
+            && let Err(error) = export(&open.lab, results, session, Replace::Any)
             && !std::mem::replace(&mut has_warned, true)
         {
             eprintln!("warning: {error:#}; the session goes on, and its journal has everything");
