@@ -4,9 +4,10 @@ mod results;
 mod sitting;
 mod studies;
 
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use dwell_experiment::event::Ending;
 use dwell_experiment::fiat::Control;
 use dwell_experiment::{Design, Plan, Side, Study, Subject};
@@ -139,8 +140,32 @@ fn present(
     if args.test {
         return rehearse(args, study, subject, &mut *presenter);
     }
+    let results = Results::of(folder, args.role);
+    let (subject, _lock) = reserve(args, &results, subject)?;
     let study = (!args.continuing).then_some(study);
-    sitting::run(&Results::of(folder, args.role), subject, study, presenter, args.verbosity)
+    sitting::run(&results, subject, study, presenter, args.verbosity)
+}
+
+/// Locks the subject's store, which another run may have taken since this one chose the number.
+/// A number that nobody asked for gives way to the next.
+fn reserve(args: &Args, results: &Results, mut subject: Subject) -> Result<(Subject, File)> {
+    loop {
+        let lock = if args.continuing {
+            results.store(subject).lock()?
+        } else {
+            results.claim(subject)?
+        };
+        if let Some(lock) = lock {
+            return Ok((subject, lock));
+        }
+        let taken = format!("another `dwell run` of this study has subject {subject}");
+        ensure!(!args.continuing, "{taken}; end that one first");
+        let after = subject.0.checked_add(1).with_context(|| taken.clone())?;
+        let next = results.offer()?.next.max(Subject(after));
+        ensure!(args.subject.is_none(), "{taken}; use -s {next}");
+        eprintln!("note: {taken}, so this is subject {next}");
+        subject = next;
+    }
 }
 
 /// Runs a session that leaves no trace.

@@ -2,7 +2,7 @@
 
 mod watched;
 
-use std::fs;
+use std::fs::{self, File};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -30,6 +30,15 @@ pub(crate) enum Marker {
 }
 
 impl Store {
+    /// Keeps other runs away until the result is dropped; `None` if one of them has the store.
+    ///
+    /// The lock is beside the store, so that it can be held while the store is made or moved.
+    pub(crate) fn lock(&self) -> Result<Option<File>> {
+        let locks = self.0.with_file_name("locks");
+        durable::create_folder(&locks)?;
+        Ok(durable::lock(&locks.join(self.0.file_name().unwrap_or_default()))?)
+    }
+
     /// Its lab, with `presenter` in the booth. `watch` sees each event, and must not block.
     pub(crate) fn open(
         &self,
@@ -53,17 +62,18 @@ impl Store {
 
     /// After a crash, takes in the journal and has `export` bring the files up to date.
     ///
-    /// It fails, as it should, if the session is running on another computer.
+    /// Returns `false`, having done nothing, if another run has the store.
     pub(crate) fn recover(
         &self,
         export: impl FnOnce(&Lab, &SessionSummary) -> Result<()>,
-    ) -> Result<()> {
+    ) -> Result<bool> {
+        let Some(_lock) = self.lock()? else { return Ok(false) };
         let lab = self.open_unattended()?;
         match lab.status()?.sessions.pop() {
             Some(session) => self.export(&lab, &lab.wait(session.id)?, export)?,
             None => self.mark(Marker::Unexported, false)?,
         }
-        lab.close()
+        lab.close().map(|()| true)
     }
 
     /// Its lab, with a station that only hands in the journals.

@@ -28,6 +28,12 @@ pub(super) fn run(
     presenter: Box<dyn Presenter>,
 ) -> Result<()> {
     let (store, news) = (response.store(), Arc::new(AtomicUsize::new(0)));
+    let _lock = store.lock()?.with_context(|| {
+        format!(
+            "another `dwell record` is running {}; end that one first",
+            response.log().display()
+        )
+    })?;
     let told = Arc::clone(&news);
     let open = store.open(presenter, 0, move |event| {
         told.fetch_add(usize::from(is_news(event)), Ordering::Relaxed);
@@ -68,7 +74,8 @@ pub(super) fn run(
 pub(super) fn recover(response: &Response) {
     let log = response.log();
     match response.store().recover(|lab, it| Files::new(lab, response).update(it).map(drop)) {
-        Ok(()) => eprintln!("note: {} is up to date with its journal", log.display()),
+        Ok(true) => eprintln!("note: {} is up to date with its journal", log.display()),
+        Ok(false) => eprintln!("note: another `dwell record` is running {}", log.display()),
         Err(error) => eprintln!("warning: {} may be behind: {error:#}", log.display()),
     }
 }

@@ -5,8 +5,9 @@
 //! have `.dwell/NS` and `.dwell/NL`.
 
 use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::io;
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
 use anyhow::{Context, Result};
 use dwell_experiment::{Side, Subject};
@@ -66,20 +67,25 @@ impl Results {
         Ok(offer)
     }
 
-    /// Claims a subject number by making its store. An earlier store is moved aside, not deleted.
-    pub(super) fn claim(&self, subject: Subject) -> Result<()> {
+    /// Claims a subject number by making its store, and gives the store's lock; `None` if another
+    /// run has taken the number. An earlier store is moved aside, not deleted.
+    pub(super) fn claim(&self, subject: Subject) -> Result<Option<File>> {
         disk::check(if self.folder.exists() { &self.folder } else { &self.study })?;
         let store = self.store(subject);
-        if store.0.exists() && !store.is(Marker::Unexported) {
+        let Some(lock) = store.lock()? else { return Ok(None) };
+        if store.is(Marker::Unexported) || self.has_files(subject) {
+            return Ok(None);
+        }
+        if store.0.exists() {
             let label = subject.label(self.side);
             let mut asides = (1..).map(|n| store.0.with_file_name(format!("earlier-{label}-{n}")));
             fs::rename(&store.0, asides.find(|aside| !aside.exists()).unwrap_or_default())?;
         }
-        durable::create_folder(&self.folder.join(".dwell"))?;
         fs::create_dir(&store.0)
             .with_context(|| format!("cannot claim subject {subject}: {}", store.0.display()))?;
         store.mark(Marker::Unexported, true)?;
-        store.mark(Marker::Unfinished, true)
+        store.mark(Marker::Unfinished, true)?;
+        Ok(Some(lock))
     }
 
     pub(super) fn marked(&self, marker: Marker) -> Result<BTreeSet<Subject>> {
@@ -108,7 +114,7 @@ mod tests {
     fn two_computers_share_a_folder_and_a_number_if_they_run_different_sides() {
         let study = tempfile::tempdir().unwrap();
         let [speaker, listener] = Side::BOTH.map(|side| Results::of(study.path(), Some(side)));
-        speaker.claim(Subject(1)).unwrap();
+        speaker.claim(Subject(1)).unwrap().unwrap();
         fs::create_dir(speaker.folder.join("1")).unwrap();
         for name in ["1S.dat", "1.itm"] {
             fs::write(speaker.folder.join(name), "").unwrap();
@@ -117,8 +123,8 @@ mod tests {
         assert_eq!([&speaker, &listener].map(|it| it.has_files(Subject(1))), [true, false]);
         assert!(Results::open_offer(study.path()).unwrap().taken.is_empty());
 
-        listener.claim(Subject(1)).unwrap();
-        assert!(speaker.claim(Subject(1)).is_err());
+        listener.claim(Subject(1)).unwrap().unwrap();
+        assert!(speaker.claim(Subject(1)).unwrap().is_none());
         assert_eq!(Results::open_offer(study.path()).unwrap().taken, [Subject(1)].into());
     }
 }

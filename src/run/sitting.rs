@@ -16,7 +16,8 @@ use crate::embedded::{Lab, Seats};
 use crate::export::{Clash, Replace, write_session};
 use crate::store::{BOOTH, Marker, OpenStore};
 
-/// Starts a session of `study`, or with none continues the subject's own.
+/// Starts a session of `study`, or with none continues the subject's own. The caller has the
+/// store's lock.
 pub(super) fn run(
     results: &Results,
     subject: Subject,
@@ -24,9 +25,6 @@ pub(super) fn run(
     presenter: Box<dyn Presenter>,
     verbosity: u8,
 ) -> Result<()> {
-    if study.is_some() {
-        results.claim(subject)?;
-    }
     let store = results.store(subject);
     let (progress, trials) = mpsc::channel();
     let open = store.open(presenter, verbosity, move |event| {
@@ -110,7 +108,10 @@ pub(super) fn recover(results: &Results) {
             .store(subject)
             .recover(|lab, it| export_all(lab, results, it, Replace::Outgrown))
         {
-            Ok(()) => eprintln!("note: subject {subject}'s files are up to date with its journal"),
+            Ok(true) => {
+                eprintln!("note: subject {subject}'s files are up to date with its journal")
+            }
+            Ok(false) => eprintln!("note: another `dwell run` is running subject {subject}"),
             Err(error) => eprintln!("warning: subject {subject}'s files may be behind: {error:#}"),
         }
     }
