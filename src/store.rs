@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Context, Result};
 use dwell_experiment::event::Event;
-use dwell_proto::{SessionState, SessionSummary, durable};
+use dwell_proto::{SessionState, SessionSummary, StudyStore, durable};
 use dwell_station::{Bot, Presenter};
 
 use self::watched::Watched;
@@ -47,6 +47,7 @@ impl Store {
         watch: impl Fn(&Event) + Clone + Send + 'static,
     ) -> Result<OpenStore<'_>> {
         disk::check(&self.0)?;
+        self.share_studies()?;
         let mut lab = Lab::open(&self.0)?;
         let is_presenting = Arc::default();
         let watched = Watched {
@@ -74,6 +75,14 @@ impl Store {
             None => self.mark(Marker::Unexported, false)?,
         }
         lab.close().map(|()| true)
+    }
+
+    /// Has its coordinator and its station keep studies in `studies` beside the store, with those
+    /// of every other session. Nothing of a participant's is there.
+    fn share_studies(&self) -> Result<()> {
+        StudyStore::link(&self.0.join("studies"), "../../studies")?;
+        let booth = self.0.join("booths").join(BOOTH);
+        Ok(StudyStore::link(&booth.join("studies"), "../../../../studies")?)
     }
 
     /// Its lab, with a station that only hands in the journals.

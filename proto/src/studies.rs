@@ -11,6 +11,10 @@ use dwell_experiment::Study;
 
 use crate::{Digest, Revision, durable};
 
+/// A file that stands in a folder of revisions in their place, and has the path from there to the
+/// folder that holds them. A symbolic link would not do on Windows, or on a memory stick.
+const LINK: &str = "shared";
+
 /// A folder of revisions. Its methods block.
 #[derive(Clone, Debug)]
 pub struct StudyStore {
@@ -21,12 +25,27 @@ impl StudyStore {
     /// Opens the folder, making it if need be.
     pub fn open(folder: &Path) -> io::Result<Self> {
         durable::create_private_folder(folder)?;
-        Ok(Self { folder: folder.to_owned() })
+        let store = Self::at(folder.to_owned());
+        durable::create_folder(&store.folder)?;
+        Ok(store)
     }
 
     /// Someone else's folder, to read from. It is left as it is.
     pub fn at(folder: PathBuf) -> Self {
-        Self { folder }
+        match fs::read_to_string(folder.join(LINK)) {
+            Ok(target) => Self { folder: folder.join(target.trim_end()) },
+            Err(_) => Self { folder },
+        }
+    }
+
+    /// Makes a new `folder` stand for another, so that several stores keep one copy of each file.
+    /// `target` is the path from one to the other. A folder that exists keeps its own files.
+    pub fn link(folder: &Path, target: &str) -> io::Result<()> {
+        if folder.exists() {
+            return Ok(());
+        }
+        durable::create_folder(folder)?;
+        durable::write(&folder.join(LINK), format!("{target}\n").as_bytes())
     }
 
     /// Stores a study durably, mending any of its files that has been damaged.

@@ -2,7 +2,7 @@
 //!
 //! Beside the files that people read, `.dwell/N` holds subject N's own log and journal. With one
 //! for each subject, computers that share a folder never meet in a store. The sides of a pair
-//! have `.dwell/NS` and `.dwell/NL`.
+//! have `.dwell/NS` and `.dwell/NL`. All share the revisions in `.dwell/studies`.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
