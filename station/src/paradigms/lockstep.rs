@@ -88,11 +88,10 @@ pub(super) fn meet(interp: &mut Interp, message: &str) -> Result<bool> {
     });
     say(interp, message)?;
     let is_met = !is_passed && await_step(interp, Step::Ready)?.is_some();
-    if !is_met && planned.is_some() {
-        interp.call(
-            "notifyExperimenter",
-            &["a trial was left out, as the partner had passed it".into()],
-        )?;
+    if !is_met {
+        let trial = if planned.is_some() { "a trial" } else { "a practice trial" };
+        let notice = format!("{trial} was left out, as the partner had passed it");
+        interp.call("notifyExperimenter", &[notice.into()])?;
     }
     Ok(is_met)
 }

@@ -189,6 +189,36 @@ fn a_linked_listener_hears_each_trial_for_as_long_as_it_is_spoken() {
 }
 
 #[test]
+fn a_side_that_starts_from_the_top_is_told_of_practice_that_its_partner_has_passed() {
+    let files = [
+        ("items", "# practice 1 -\nTry.\n\n# e 1 a\nOne.\n\n# e 2 a\nTwo.\n"),
+        ("preferences", "set RandomOrder 0; speakAndListenInit"),
+        ("introduction", "if {!$Continuing} {command Consent?; presentItem practice:1:-}"),
+    ];
+    let job = sitting(&files, &[]).job;
+    let standings = Arc::default();
+    let start = |side, begun| {
+        let partner = Arc::new(End { standings: Arc::clone(&standings), own: side as usize });
+        let job = Job { side: Some(side), partner: Some(partner), begun, ..job.clone() };
+        let (sender, events) = mpsc::channel();
+        let recorder = Box::new(move |event: Event| drop(sender.send(event.kind)));
+        (thread::spawn(|| Bot::default().present(job, recorder, Remote::default())), events)
+    };
+    let (speaker, _) = start(Side::Speaker, Some([1].into()));
+    let (listener, events) = start(Side::Listener, None);
+    assert_eq!(
+        [speaker.join().unwrap(), listener.join().unwrap()],
+        [const { Ending::Finished }; 2]
+    );
+    let events = Vec::from_iter(events.try_iter());
+    let notice = "a practice trial was left out, as the partner had passed it";
+    assert!(events.contains(&EventKind::Notice(notice.to_owned())));
+    let is_heard =
+        |event: &EventKind| matches!(event, EventKind::Response(heard) if heard.code.item == "2");
+    assert!(events.iter().any(is_heard));
+}
+
+#[test]
 fn trials_that_one_side_had_begun_are_left_out_by_both() {
     for side in [Side::Speaker, Side::Listener] {
         let [spoken, heard] = run_pair(side, &[1, 2]);
