@@ -248,6 +248,14 @@ impl Lab {
         self.shut_down()
     }
 
+    /// Ends the coordinator alone, as a failed write does.
+    #[cfg(test)]
+    pub(crate) fn stop_coordinator(&mut self) {
+        let Server { keep_running, task } = self.server.take().unwrap();
+        drop(keep_running);
+        self.block_on(task).unwrap().unwrap();
+    }
+
     /// Whether no station is running in a booth, as when it was never added.
     pub(crate) fn has_quit(&self, name: &str) -> bool {
         self.booths.iter().all(|booth| booth.name != name || booth.thread.is_finished())

@@ -179,3 +179,63 @@ impl OpenStore<'_> {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc::{self, Receiver, Sender};
+
+    use dwell_experiment::Study;
+    use dwell_experiment::event::{Ending, EventKind, Micros};
+    use dwell_station::{Job, Recorder, Remote, Waiting};
+
+    use super::*;
+
+    /// Says that its session has begun, and writes one line when it is told to.
+    struct Patient {
+        began: Sender<()>,
+        go_on: Receiver<()>,
+    }
+
+    impl Presenter for Patient {
+        fn is_bot(&self) -> bool {
+            false
+        }
+
+        fn present(&mut self, _: Job, mut record: Recorder, _: Remote) -> Ending {
+            self.began.send(()).unwrap();
+            self.go_on.recv().unwrap();
+            record(Event { at: Micros(1), kind: EventKind::Line("kept".to_owned()) });
+            Ending::Finished
+        }
+
+        fn wait(&mut self, _: &Waiting) -> bool {
+            true
+        }
+    }
+
+    #[test]
+    fn a_session_outlasts_its_coordinator_and_is_exported_whole() {
+        let scratch = tempfile::tempdir().unwrap();
+        let store = Store(scratch.path().join("1"));
+        fs::create_dir(&store.0).unwrap();
+        let (began, has_begun) = mpsc::channel();
+        let (release, go_on) = mpsc::channel();
+        let mut open = store.open(Box::new(Patient { began, go_on }), 0, |_| {}).unwrap();
+        let study = Study::new("s", [("items".to_owned(), &b"# e 1 a\nWord\n"[..])]).unwrap();
+        open.lab.push(&study).unwrap();
+        let session = open.lab.start("s", BOOTH, None, None).unwrap();
+        has_begun.recv().unwrap();
+
+        open.lab.stop_coordinator();
+        let was_running = open.is_running();
+        release.send(()).unwrap();
+        assert!(was_running);
+        let mut dat = String::new();
+        let export = |lab: &Lab, session: &SessionSummary| {
+            dat = lab.sessions("s", session.pool)?[0].dat();
+            Ok(())
+        };
+        assert_eq!(open.settle(&session, export).unwrap().state, SessionState::Complete);
+        assert_eq!(dat, "kept\n");
+    }
+}

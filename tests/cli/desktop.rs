@@ -178,6 +178,17 @@ impl Desktop {
         read(&self.folder().join("Results").join(name))
     }
 
+    /// Waits until a result file holds some text.
+    pub(crate) fn await_result(&self, name: &str, text: &str) {
+        let path = self.folder().join("Results").join(name);
+        eventually(&format!("{name} has {text}"), || fs::read_to_string(&path).ok()?.find(text));
+    }
+
+    /// All that the program has printed.
+    pub(crate) fn said(&self) -> String {
+        read(&self.log())
+    }
+
     /// The rows of subject 1's CSV file, by column name.
     pub(crate) fn rows(&self) -> Vec<HashMap<String, String>> {
         let table = self.result("1.csv");

@@ -10,16 +10,26 @@ mod browser;
 #[cfg(all(feature = "station", target_os = "linux"))]
 mod desktop;
 mod fit;
+#[cfg(all(feature = "station", target_os = "linux"))]
+mod full_disks;
 mod lab;
 mod link;
 mod monitor;
 mod pairs;
 #[cfg(all(feature = "station", target_os = "linux"))]
 mod pulse;
+#[cfg(all(feature = "station", target_os = "linux"))]
+mod reader;
 mod record;
 mod recovery;
+#[cfg(all(feature = "station", target_os = "linux"))]
+mod restarts;
+#[cfg(all(feature = "station", target_os = "linux"))]
+mod run_folders;
 mod sessions;
 mod shipping;
+#[cfg(all(feature = "station", target_os = "linux"))]
+mod small_disk;
 #[cfg(all(feature = "station", target_os = "linux"))]
 mod sound;
 mod starters;

@@ -20,7 +20,7 @@ fn column(log: &Table, name: &str) -> String {
 }
 
 /// The take of each row, which must be in Aesop's format.
-fn takes(log: &Path) -> Vec<Vec<i16>> {
+pub(crate) fn takes(log: &Path) -> Vec<Vec<i16>> {
     let rows = read_log(log).rows;
     let takes = rows.iter().map(|row| {
         let path = log.with_file_name(&row.cells["d"]).join(format!("{}.wav", row.cells["f"]));
@@ -33,7 +33,7 @@ fn takes(log: &Path) -> Vec<Vec<i16>> {
 }
 
 /// From one of a row's times to another, in seconds.
-fn interval(log: &Table, row: usize, names: [&str; 2]) -> f64 {
+pub(crate) fn interval(log: &Table, row: usize, names: [&str; 2]) -> f64 {
     let [from, to] = names.map(|name| {
         let (_, time) = log.rows[row].cells[name].split_once('T').unwrap();
         time.split(':').fold(0.0, |sum, part| sum * 60.0 + part.parse::<f64>().unwrap())
@@ -95,7 +95,7 @@ fn record_names_what_is_missing_before_it_opens_a_window() {
 }
 
 #[cfg(all(feature = "station", target_os = "linux"))]
-mod in_a_window {
+pub(crate) mod in_a_window {
     use super::*;
     use crate::desktop::{Desktop, Key, Screenshot};
     use crate::pulse::{Pulse, Signal};
@@ -103,16 +103,16 @@ mod in_a_window {
 
     const WORDS: &str = "The old owl slept in the barn until the evening";
 
-    fn offers_next(screen: &Screenshot) -> bool {
+    pub(crate) fn offers_next(screen: &Screenshot) -> bool {
         screen.color(950, 655) == [28, 92, 170]
     }
 
-    fn is_recording(screen: &Screenshot) -> bool {
+    pub(crate) fn is_recording(screen: &Screenshot) -> bool {
         screen.color(82, 112) == [200, 36, 36]
     }
 
     /// Goes from the welcome into the first take.
-    fn begin(desktop: &Desktop) {
+    pub(crate) fn begin(desktop: &Desktop) {
         let welcome = desktop.see("the welcome", offers_next);
         desktop.click(1060, 674);
         desktop.see("the first instruction", |it| offers_next(it) && *it != welcome);

@@ -89,7 +89,7 @@ fn hold_while_paused(interp: &mut Interp) -> Result<()> {
 /// Pauses for as long as the session's data cannot be stored, and says why.
 pub(crate) fn hold_while_unstored(interp: &mut Interp) -> Result<()> {
     while let Some(trouble) = interp.session().storage.trouble() {
-        let covered = cover(interp, &format!("{}\n\n{trouble}", storage::PAUSE_HEADING))?;
+        let covered = cover(interp, &format!("{}\n\nCause: {trouble}", storage::PAUSE_HEADING))?;
         interp.session().log.record(storage::pause_notice(&trouble));
         interp.session().log.record(EventKind::Paused);
         while interp.session().storage.trouble().as_ref() == Some(&trouble) {

@@ -136,7 +136,7 @@ impl Desk {
     pub(super) fn hold_while_unstored(&mut self) -> Result<()> {
         while let Some(trouble) = self.storage.trouble() {
             self.show(Page {
-                text: trouble.as_str().into(),
+                text: format!("Cause: {trouble}").into(),
                 ..Page::saying(storage::PAUSE_HEADING)
             })?;
             self.record(storage::pause_notice(&trouble));
