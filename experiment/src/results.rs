@@ -1,15 +1,24 @@
 //! The files derived from a session's events.
 
+mod anonymous;
 mod conduct;
 mod dat;
+mod delimited;
+mod dictionary;
 mod export;
+mod exporter;
+mod forms;
+mod formulas;
 mod item_columns;
 mod links;
+mod mark;
 mod parquet;
 mod responses;
 mod row;
 mod sessions;
 mod showings;
+mod spool;
+mod stored;
 mod table;
 mod takes;
 #[cfg(test)]
@@ -25,9 +34,13 @@ use crate::{Encoding, Plan, Side, Subject};
 pub use conduct::{Concern, Conduct};
 pub use dat::protect;
 pub use export::{File, Format, Listed, Role, check_format, export};
+pub use exporter::{Destination, ExportOptions, Exporter, table_paths};
+pub use formulas::{inert, original};
 pub use item_columns::ItemColumns;
+pub use mark::Mark;
 pub use row::{Row, RowError, RowKind};
-pub use table::inert;
+pub use sessions::SessionsTable;
+pub use stored::StoredTable;
 pub use takes::{PlacedTake, place_takes};
 pub use transcript::{Transcript, TranscriptError, read_itm};
 

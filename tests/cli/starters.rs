@@ -110,7 +110,8 @@ fn further_columns_reach_exports_and_every_kind_of_query() {
     }
     let table = lab.read("csv/s.csv");
     assert!(
-        table.contains(",is_excluded,age,Freq,item_list\n") && table.contains(",0,'=old,3.5,x\n"),
+        table.contains(",is_excluded,age,Freq,item_list,pool,")
+            && table.contains(",0,'=old,3.5,x,simulated,"),
         "{table}"
     );
     assert!(lab.read("parquet/s_dictionary.md").contains("| `Freq` | number |"));

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::table::{BYTE_ORDER_MARK, inert};
-use super::{SessionRecord, responses};
+use super::table::{BYTE_ORDER_MARK, own_name};
+use super::{SessionRecord, inert, original, responses};
 use crate::event::EventKind;
 use crate::sheet::{Hints, Sheet};
 use crate::{Diagnostic, TrialCode};
@@ -25,15 +25,8 @@ impl ItemColumns {
         for session in sessions {
             for event in session.events() {
                 let EventKind::ItemColumns { code, cells } = &event.kind else { continue };
-                let rename = |name: &str| {
-                    let mut new = name.to_owned();
-                    while taken.contains(&new.to_lowercase())
-                        || new != name && cells.iter().any(|it| it.0 == new)
-                    {
-                        new.insert_str(0, "item_");
-                    }
-                    new
-                };
+                let is_sibling = |name: &str| cells.iter().any(|(other, _)| other == name);
+                let rename = |name: &str| own_name(name, "item_", &taken, is_sibling);
                 columns.insert(
                     key(session.subject.to_string(), code),
                     cells.iter().map(|(name, value)| (rename(name), value.clone())),
@@ -49,21 +42,20 @@ impl ItemColumns {
             Sheet::read(name, bytes, Hints { columns: &KEY, ..Hints::default() })?,
             responses::names(),
         );
-        let header: Vec<_> = sheet.header().collect();
+        let header = sheet.header().map(|name| original(name).into_owned());
+        let header = responses::current_names(header.collect());
         let [Some(a), Some(b), Some(c), Some(d)] =
-            KEY.map(|name| header.iter().position(|&it| it == name))
+            KEY.map(|name| header.iter().position(|other| other == name))
         else {
             return Ok(());
         };
         let further: Vec<_> =
-            (0..header.len()).filter(|&at| !taken.iter().any(|it| it == header[at])).collect();
-        let plain = |cell: &str| {
-            cell.strip_prefix('\'').filter(|&rest| inert(rest) == cell).unwrap_or(cell).to_owned()
-        };
+            (0..header.len()).filter(|&at| !taken.contains(&header[at])).collect();
+        let plain = |cell: &str| original(cell).into_owned();
         for row in sheet.rows().iter().filter(|_| !further.is_empty()) {
             self.insert(
                 [a, b, c, d].map(|at| plain(row.cell(at))),
-                further.iter().map(|&at| (plain(header[at]), plain(row.cell(at)))),
+                further.iter().map(|&at| (header[at].clone(), plain(row.cell(at)))),
             );
         }
         Ok(())

@@ -1,20 +1,20 @@
 //! The table of how the speaker's voice reached the listener, with a row for each trial.
 
-use super::SessionRecord;
+use super::Listed;
 use super::table::{Column, Table};
 use crate::event::{EventKind, LinkReport};
 
 pub(super) struct Row<'a> {
-    session: &'a SessionRecord,
+    session: &'a Listed<'a>,
     trial: Option<u32>,
     report: &'a LinkReport,
 }
 
-pub(super) fn table<'a>(sessions: impl IntoIterator<Item = &'a SessionRecord>) -> Table<Row<'a>> {
+pub(super) fn table<'a>(sessions: &'a [Listed<'a>]) -> Table<Row<'a>> {
     let mut rows = Vec::new();
     for session in sessions {
         let mut trial = None;
-        for event in session.events() {
+        for event in session.record.events() {
             match &event.kind {
                 EventKind::Began(_) => trial = None,
                 EventKind::TrialBegan { number, .. } => trial = *number,
@@ -25,7 +25,7 @@ pub(super) fn table<'a>(sessions: impl IntoIterator<Item = &'a SessionRecord>) -
     }
     let (integer, text) = (Column::<Row>::integer, Column::<Row>::text);
     let columns = vec![
-        integer("subject", "The subject number", |row| Some(row.session.subject.0.into())),
+        integer("subject", "The subject number", |row| Some(row.session.record.subject.0.into())),
         text("experiment", "The first name in the item's header", |row| {
             (&row.report.code.experiment).into()
         }),
@@ -48,6 +48,8 @@ pub(super) fn table<'a>(sessions: impl IntoIterator<Item = &'a SessionRecord>) -
         integer("is_relayed", "1 if they went through the coordinator", |row| {
             Some(row.report.is_relayed.into())
         }),
+        Column::pool(|row: &Row| (&row.session.pool).into()),
+        Column::revision(|row: &Row| (&row.session.revision).into()),
     ];
     Table { columns, rows }
 }

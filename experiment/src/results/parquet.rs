@@ -1,7 +1,9 @@
 //! Writing a table as Parquet. Text is stored as it is, since no spreadsheet will run it.
 
+use std::io::{self, Write};
 use std::sync::Arc;
 
+use csv::StringRecord;
 use parquet::basic::{Compression, LogicalType, Repetition, Type as Physical};
 use parquet::data_type::{ByteArray, ByteArrayType, DoubleType, Int64Type};
 use parquet::errors::Result;
@@ -9,55 +11,73 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::Type;
 
-use super::table::{Column, Table, Values};
+use super::spool::{Heading, Kind, Spool};
 
-const ROWS_PER_GROUP: usize = 250_000;
+/// A group of rows is held in memory until it is written. This is some 60,000 responses.
+const GROUP_BYTES: usize = 24 << 20;
 
-pub(super) fn write<R>(table: &Table<R>) -> Vec<u8> {
-    try_write(table).expect("columns that match their schema are written to memory")
-}
-
-fn try_write<R>(table: &Table<R>) -> Result<Vec<u8>> {
-    let columns: Vec<_> = table.columns.iter().map(|it| (it, table.is_numeric(it))).collect();
-    let fields = columns.iter().map(field).collect::<Result<_>>()?;
+pub(super) fn write(table: &mut Spool, out: &mut (dyn Write + Send)) -> io::Result<()> {
+    let headings = table.headings();
+    let fields = headings.iter().map(field).collect::<Result<_>>()?;
     let schema = Type::group_type_builder("responses").with_fields(fields).build()?;
     let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
-    let mut file = SerializedFileWriter::new(Vec::new(), schema.into(), properties.into())?;
-    for rows in table.rows.chunks(ROWS_PER_GROUP) {
-        let mut group = file.next_row_group()?;
-        for &(column, is_numeric) in &columns {
-            let Some(mut writer) = group.next_column()? else { break };
-            match column.values {
-                Values::Integer(get) => {
-                    let (values, levels) = present(rows.iter().map(get));
-                    writer.typed::<Int64Type>().write_batch(&values, Some(&levels), None)?
-                }
-                _ if is_numeric => {
-                    let (values, levels) =
-                        present(rows.iter().map(|row| column.values.text(row).parse().ok()));
-                    writer.typed::<DoubleType>().write_batch(&values, Some(&levels), None)?
-                }
-                _ => {
-                    let texts = rows.iter().map(|row| column.values.text(row));
-                    let (values, levels) =
-                        present(texts.map(|it| (!it.is_empty()).then(|| ByteArray::from(&*it))));
-                    writer.typed::<ByteArrayType>().write_batch(&values, Some(&levels), None)?
-                }
-            };
-            writer.close()?;
+    let mut file = SerializedFileWriter::new(out, schema.into(), properties.into())?;
+    let mut rows = Vec::new();
+    let mut size = 0;
+    table.each_row(|row| {
+        size += row.as_slice().len() + row.len() * size_of::<usize>();
+        rows.push(row.clone());
+        if size >= GROUP_BYTES {
+            write_group(&mut file, &headings, &rows)?;
+            rows.clear();
+            size = 0;
         }
-        group.close()?;
+        Ok(())
+    })?;
+    if !rows.is_empty() {
+        write_group(&mut file, &headings, &rows)?;
     }
-    file.into_inner()
+    file.close()?;
+    Ok(())
 }
 
-fn field<R>(&(column, is_numeric): &(&Column<R>, bool)) -> Result<Arc<Type>> {
-    let (physical, logical) = match column.values {
-        Values::Integer(_) => (Physical::INT64, None),
-        _ if is_numeric => (Physical::DOUBLE, None),
-        _ => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
+fn write_group(
+    file: &mut SerializedFileWriter<impl Write + Send>,
+    headings: &[Heading],
+    rows: &[StringRecord],
+) -> Result<()> {
+    let mut group = file.next_row_group()?;
+    for heading in headings {
+        let Some(mut writer) = group.next_column()? else { break };
+        let cells = rows.iter().map(|row| heading.cell(row));
+        match heading.kind {
+            Kind::Integer => {
+                let (values, levels) = present(cells.map(|cell| cell.parse().ok()));
+                writer.typed::<Int64Type>().write_batch(&values, Some(&levels), None)?
+            }
+            Kind::Number => {
+                let (values, levels) = present(cells.map(|cell| cell.parse().ok()));
+                writer.typed::<DoubleType>().write_batch(&values, Some(&levels), None)?
+            }
+            Kind::Text => {
+                let (values, levels) =
+                    present(cells.map(|cell| (!cell.is_empty()).then(|| ByteArray::from(cell))));
+                writer.typed::<ByteArrayType>().write_batch(&values, Some(&levels), None)?
+            }
+        };
+        writer.close()?;
+    }
+    group.close()?;
+    Ok(())
+}
+
+fn field(heading: &Heading) -> Result<Arc<Type>> {
+    let (physical, logical) = match heading.kind {
+        Kind::Integer => (Physical::INT64, None),
+        Kind::Number => (Physical::DOUBLE, None),
+        Kind::Text => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
     };
-    let field = Type::primitive_type_builder(&column.name, physical).with_logical_type(logical);
+    let field = Type::primitive_type_builder(&heading.name, physical).with_logical_type(logical);
     field.with_repetition(Repetition::OPTIONAL).build().map(Arc::new)
 }
 

@@ -3,18 +3,18 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::table::{Column, Table, Values};
+use super::table::{Column, Table, own_name};
 use super::timeline::LabClock;
-use super::{ItemColumns, Listed, RowKind, SessionRecord};
+use super::{ItemColumns, Listed, RowKind};
 use crate::TrialCode;
-use crate::event::{Event, EventKind, Flags, Micros, Response, ResponseKind};
+use crate::event::{Event, EventKind, Flags, Micros, Response, ResponseKind, Stage};
 
 /// A response with what the events around it add.
 pub(super) struct Row<'a> {
-    session: &'a SessionRecord,
-    is_excluded: bool,
+    session: &'a Listed<'a>,
     part: usize,
     trial: Option<u32>,
+    shown: Option<u32>,
     response: Cow<'a, Response>,
     /// A line of a .dat has a duration, but no place on the clock.
     is_stamped: bool,
@@ -31,22 +31,22 @@ impl Row<'_> {
     }
 }
 
-pub(super) fn table<'a>(sessions: &[Listed<'a>]) -> Table<Row<'a>> {
-    let (mut columns, own) = (columns(), ItemColumns::of(sessions.iter().map(|it| it.record)));
-    columns.extend(own.names().iter().enumerate().map(|(place, name)| Column {
-        name: name.clone().into(),
-        meaning: "From the table of items",
-        values: Values::Own(|row: &Row| &row.cells, place),
-    }));
-    let parts = |listed: &Listed<'a>| -> Vec<_> {
-        (0..listed.record.parts.len()).flat_map(|part| rows(listed, part)).collect()
-    };
-    let mut rows: Vec<_> = sessions.iter().flat_map(parts).collect();
+pub(super) fn table<'a>(sessions: &'a [Listed<'a>]) -> Table<Row<'a>> {
+    let own = ItemColumns::of(sessions.iter().map(|session| session.record));
+    let mut columns = columns();
+    columns.extend(Column::own(own.names(), "From the table of items", |row: &Row| &row.cells));
+    let mut rows = Vec::new();
+    for session in sessions {
+        let mut order = Order::default();
+        for part in 0..session.record.parts.len() {
+            rows.extend(part_rows(session, part, &mut order));
+        }
+    }
     for row in rows.iter_mut().filter(|_| !own.names().is_empty()) {
         let TrialCode { experiment, item, condition } = &row.response.code;
-        row.cells = own.values([&row.session.label(), experiment, item, condition]);
+        row.cells = own.values([&row.session.record.label(), experiment, item, condition]);
     }
-    Table { columns, rows }.sided()
+    Table { columns, rows }
 }
 
 /// Of the columns that every study has.
@@ -54,11 +54,23 @@ pub(super) fn names() -> Vec<String> {
     columns().into_iter().map(|column| column.name.into()).collect()
 }
 
+/// A stored table's header, as it would be written today. Before tables had the trailing columns,
+/// a column with one of their names was the study's own.
+pub(super) fn current_names(header: Vec<String>) -> Vec<String> {
+    let trailing = columns().into_iter().filter(|column| column.is_trailing);
+    let trailing: Vec<String> = trailing.map(|column| column.name.into()).collect();
+    let has = |name: &str| header.iter().any(|other| other == name);
+    if !has("is_excluded") || header.windows(trailing.len()).any(|names| names == trailing) {
+        return header;
+    }
+    header.iter().map(|name| own_name(name, "item_", &trailing, has)).collect()
+}
+
 fn columns<'a>() -> Vec<Column<Row<'a>>> {
     let (integer, text) = (Column::<Row>::integer, Column::<Row>::text);
     vec![
-        integer("subject", "The subject number", |row| Some(row.session.subject.0.into())),
-        Column::side(|row: &Row| row.session.side_word()),
+        integer("subject", "The subject number", |row| Some(row.session.record.subject.0.into())),
+        Column::side(|row: &Row| row.session.record.side_word()),
         text("experiment", "The first name in the item's header", |row| {
             (&row.response.code.experiment).into()
         }),
@@ -106,9 +118,11 @@ fn columns<'a>() -> Vec<Column<Row<'a>>> {
             row.response.choices.join("|").into()
         }),
         integer("list", "The subject's row of the Latin square, from 1", |row| {
-            Some(row.session.list.into())
+            Some(row.session.record.list.into())
         }),
-        text("booth", "Where it was recorded", |row| (&row.session.parts[row.part].booth).into()),
+        text("booth", "Where it was recorded", |row| {
+            (&row.session.record.parts[row.part].booth).into()
+        }),
         integer("part", "0, and one more each time the session was resumed", |row| {
             Some(row.part as i64)
         }),
@@ -117,44 +131,88 @@ fn columns<'a>() -> Vec<Column<Row<'a>>> {
             "The onset on the coordinator's clock, in microseconds since 1970",
             |row| row.lab_onset.map(|onset| onset.0),
         ),
-        integer("is_excluded", "1 if the session is excluded", |row| Some(row.is_excluded.into())),
+        integer("is_excluded", "1 if the session is excluded", |row| {
+            Some(row.session.excluded.is_some().into())
+        }),
+        Column::pool(|row: &Row| (&row.session.pool).into()).trailing(),
+        Column::revision(|row: &Row| (&row.session.revision).into()).trailing(),
+        integer(
+            "shown",
+            "The trial's place in the order in which trials were shown, from 1; empty for practice",
+            |row| row.shown.map(i64::from),
+        )
+        .trailing(),
     ]
 }
 
-fn rows<'a>(listed: &Listed<'a>, part: usize) -> Vec<Row<'a>> {
-    let (session, is_excluded) = (listed.record, listed.excluded.is_some());
-    let clock = LabClock::of(&session.parts[part]);
+/// Counts a session's trials as they are shown, over all its parts.
+#[derive(Default)]
+struct Order<'a> {
+    count: u32,
+    latest: Option<&'a TrialCode>,
+}
+
+impl<'a> Order<'a> {
+    /// The place of a trial that begins. `number` is its place in the plan.
+    fn next(&mut self, code: &'a TrialCode, number: Option<u32>, stage: Stage) -> Option<u32> {
+        if number.is_none() && stage != Stage::Trials {
+            return None;
+        }
+        // A script that logs more of a trial after it has ended begins it again, with no number.
+        if number.is_some() || self.latest != Some(code) {
+            self.count += 1;
+        }
+        self.latest = Some(code);
+        Some(self.count)
+    }
+}
+
+/// A trial that has begun and not ended.
+#[derive(Clone, Copy)]
+struct Open {
+    number: Option<u32>,
+    shown: Option<u32>,
+    first_row: usize,
+}
+
+fn part_rows<'a>(session: &'a Listed<'a>, part: usize, order: &mut Order<'a>) -> Vec<Row<'a>> {
+    let clock = LabClock::of(&session.record.parts[part]);
     let mut rows: Vec<Row<'a>> = Vec::new();
-    // The open trial's number, and the index of its first row.
-    let mut open = None;
-    for event in &session.parts[part].events {
-        let trial = open.and_then(|(number, _)| number);
-        let row = |response: Cow<'a, Response>, is_stamped| {
-            let offset = clock.offset_at(response.onset).filter(|_| is_stamped);
-            let lab_onset = offset.map(|offset| response.onset + offset);
-            Row {
-                session,
-                is_excluded,
-                part,
-                trial,
-                response,
-                is_stamped,
-                lab_onset,
-                cells: Arc::default(),
-            }
+    let mut open: Option<Open> = None;
+    let mut stage = Stage::Introduction;
+    for event in &session.record.parts[part].events {
+        let row = move |response: Cow<'a, Response>, offset: Option<Micros>, is_stamped| Row {
+            session,
+            part,
+            trial: open.and_then(|open| open.number),
+            shown: open.and_then(|open| open.shown),
+            lab_onset: offset.map(|offset| response.onset + offset),
+            response,
+            is_stamped,
+            cells: Arc::default(),
         };
         match &event.kind {
-            EventKind::TrialBegan { number, .. } => open = Some((*number, rows.len())),
+            EventKind::Entered(entered) => stage = *entered,
+            EventKind::TrialBegan { number, code } => {
+                let shown = order.next(code, *number, stage);
+                open = Some(Open { number: *number, shown, first_row: rows.len() });
+            }
             EventKind::TrialEnded => open = None,
-            EventKind::Response(response) => rows.push(row(Cow::Borrowed(response), true)),
-            EventKind::Line(line) => rows.extend(parse(line).map(|it| row(Cow::Owned(it), false))),
+            EventKind::Response(response) => {
+                rows.push(row(Cow::Borrowed(response), clock.offset_at(response.onset), true));
+            }
+            EventKind::Line(line) => {
+                rows.extend(parse(line).map(|response| row(Cow::Owned(response), None, false)));
+            }
             _ => {}
         }
     }
-    if let Some((_, first)) = open {
-        rows[first..].iter_mut().for_each(|row| row.response.to_mut().flags |= Flags::INTERRUPTED);
+    if let Some(Open { first_row, .. }) = open {
+        rows[first_row..]
+            .iter_mut()
+            .for_each(|row| row.response.to_mut().flags |= Flags::INTERRUPTED);
     }
-    let repeats = session.repeats().swap_remove(part);
+    let repeats = session.record.repeats().swap_remove(part);
     for row in rows.iter_mut().filter(|row| row.trial.is_some_and(|it| repeats.contains(&it))) {
         row.response.to_mut().flags |= Flags::REPEATED;
     }

@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::SessionRecord;
 use super::table::{Column, Table};
 use super::timeline::LabClock;
+use super::{Listed, SessionRecord};
 use crate::event::{EventKind, Micros, Take};
 
 /// File systems allow 255, and a number may be added.
@@ -91,14 +91,21 @@ fn legal(step: &str) -> String {
 }
 
 pub(super) struct Row<'a> {
+    session: &'a Listed<'a>,
     placed: PlacedTake<'a>,
     lab_onset: Option<Micros>,
 }
 
-pub(super) fn table<'a>(sessions: impl IntoIterator<Item = &'a SessionRecord>) -> Table<Row<'a>> {
+pub(super) fn table<'a>(sessions: &'a [Listed<'a>]) -> Table<Row<'a>> {
     let row = |placed: PlacedTake<'a>| {
         let (onset, clock) = (placed.take.onset, LabClock::of(&placed.session.parts[placed.part]));
-        Row { placed, lab_onset: clock.offset_at(onset).map(|offset| onset + offset) }
+        let session =
+            sessions.iter().find(|session| std::ptr::eq(session.record, placed.session))?;
+        Some(Row {
+            session,
+            placed,
+            lab_onset: clock.offset_at(onset).map(|offset| onset + offset),
+        })
     };
     let (integer, text) = (Column::<Row>::integer, Column::<Row>::text);
     let columns = vec![
@@ -131,9 +138,12 @@ pub(super) fn table<'a>(sessions: impl IntoIterator<Item = &'a SessionRecord>) -
         text("sha256", "The hash of the file", |row| {
             row.placed.take.checksum.map(|byte| format!("{byte:02x}")).concat().into()
         }),
+        Column::pool(|row: &Row| (&row.session.pool).into()),
+        Column::revision(|row: &Row| (&row.session.revision).into()),
     ];
-    let rows = Vec::from_iter(place_takes(sessions).into_iter().map(row));
-    Table { columns, rows }.sided()
+    let placed = place_takes(sessions.iter().map(|session| session.record));
+    let rows = placed.into_iter().filter_map(row).collect();
+    Table { columns, rows }
 }
 
 #[cfg(test)]

@@ -44,6 +44,10 @@ fn lab() -> [SessionRecord; 2] {
 fn exported(format: Format, study: &str) -> Vec<File> {
     let records = lab();
     let mut listed = records.each_ref().map(Listed::new);
+    for session in &mut listed {
+        session.pool = "pilot".to_owned();
+        session.revision = "ab".to_owned();
+    }
     listed[1].excluded = Some("=slept");
     export(format, study, &listed)
 }
@@ -56,11 +60,11 @@ fn text<'a>(files: &'a [File], path: &str) -> &'a str {
 fn csv_rows_have_their_trial_flags_and_lab_time_and_no_cell_is_a_formula() {
     let files = exported(Format::Csv, "s");
     expect![[r#"
-        subject,experiment,item,condition,trial,kind,block,text,tag,answer,correct,rt_ms,onset_us,response_us,flags,line,choices,list,booth,part,lab_onset_us,is_excluded
-        1,e,09,a,,block,,'=1+1,-,,,,5,301004,skipped,,,1,a,0,9000005,0
-        1,e,09,a,1,block,,"""猫, b""",-,,,300,700000,1000999,interrupted,,,1,a,0,9700040,0
-        1,e,09,a,1,fill_in,,,grid,'@x y,,1500,,,interrupted,,,1,a,0,,0
-        2,e,09,a,,block,,two,-,,,300,7000100,7301099,,,,1,b,0,9000105,1
+        subject,experiment,item,condition,trial,kind,block,text,tag,answer,correct,rt_ms,onset_us,response_us,flags,line,choices,list,booth,part,lab_onset_us,is_excluded,pool,revision,shown
+        1,e,09,a,,block,,'=1+1,-,,,,5,301004,skipped,,,1,a,0,9000005,0,pilot,ab,
+        1,e,09,a,1,block,,"""猫, b""",-,,,300,700000,1000999,interrupted,,,1,a,0,9700040,0,pilot,ab,1
+        1,e,09,a,1,fill_in,,,grid,'@x y,,1500,,,interrupted,,,1,a,0,,0,pilot,ab,1
+        2,e,09,a,,block,,two,-,,,300,7000100,7301099,,,,1,b,0,9000105,1,pilot,ab,
     "#]].assert_eq(text(&files, "s.csv").strip_prefix('\u{FEFF}').unwrap());
     assert!(text(&files, "s_sessions.tsv").contains("\t'=slept\t"));
 }
@@ -69,9 +73,11 @@ fn csv_rows_have_their_trial_flags_and_lab_time_and_no_cell_is_a_formula() {
 #[test]
 fn the_manual_has_the_data_dictionary() {
     let pair = pair();
-    let events = timeline::table(&pair).dictionary();
-    let files = export(Format::Csv, "STUDY", &pair.each_ref().map(Listed::new));
-    let page = format!("{}\n## STUDY_events.csv\n\n{events}", text(&files, "STUDY_dictionary.md"));
+    let listed = pair.each_ref().map(Listed::new);
+    let events = spool::Spool::of(&timeline::table(&listed));
+    let files = export(Format::Csv, "STUDY", &listed);
+    let events = dictionary::section("STUDY_events.csv", &events);
+    let page = format!("{}{events}", text(&files, "STUDY_dictionary.md"));
     expect_test::expect_file!["../../../docs/dictionary.md"].assert_eq(&page);
 }
 
@@ -174,5 +180,5 @@ fn a_pair_has_two_dat_files_and_one_itm_and_its_tables_have_sides_takes_and_the_
     assert!(text(&files, "s.csv").contains("\n1,listener,e,1,a,1,block"));
     assert!(text(&files, "s_takes.tsv").contains("\n1\tspeaker\te\t1\ta\t1/e-1-a.wav\tclipped\t"));
     assert!(text(&files, "s_takes.tsv").contains("\n1\tlistener\te\t1\ta\t1/e-1-a-2.wav\t"));
-    assert!(text(&files, "s_links.tsv").ends_with("\n1\te\t1\ta\t1\t12000\t95\t5\t1\n"));
+    assert!(text(&files, "s_links.tsv").ends_with("\n1\te\t1\ta\t1\t12000\t95\t5\t1\t\t\n"));
 }

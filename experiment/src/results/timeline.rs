@@ -1,7 +1,7 @@
 //! Every booth's events on one time line: the coordinator's clock.
 
 use super::table::{Column, Table};
-use super::{Part, SessionRecord};
+use super::{Listed, Part};
 use crate::event::{Event, EventKind, Micros, Reading};
 
 /// Converts one part's stamps. The log keeps the stamps as they were taken.
@@ -27,17 +27,17 @@ impl LabClock {
 }
 
 pub(super) struct Row<'a> {
-    session: &'a SessionRecord,
+    session: &'a Listed<'a>,
     part: usize,
     sequence: usize,
     event: &'a Event,
     lab_time: Option<Micros>,
 }
 
-pub(super) fn table<'a>(sessions: impl IntoIterator<Item = &'a SessionRecord>) -> Table<Row<'a>> {
+pub(super) fn table<'a>(sessions: &'a [Listed<'a>]) -> Table<Row<'a>> {
     let mut rows = Vec::new();
     for session in sessions {
-        for (index, part) in session.parts.iter().enumerate() {
+        for (index, part) in session.record.parts.iter().enumerate() {
             let clock = LabClock::of(part);
             rows.extend(part.events.iter().enumerate().map(|(sequence, event)| {
                 let lab_time = clock.offset_at(event.at).map(|offset| event.at + offset);
@@ -55,10 +55,12 @@ pub(super) fn table<'a>(sessions: impl IntoIterator<Item = &'a SessionRecord>) -
         Column::integer("station_us", "The same on the station's own clock", |row| {
             Some(row.event.at.0)
         }),
-        Column::integer("subject", "The subject number", |row| Some(row.session.subject.0.into())),
-        Column::side(|row: &Row| row.session.side_word()),
+        Column::integer("subject", "The subject number", |row| {
+            Some(row.session.record.subject.0.into())
+        }),
+        Column::side(|row: &Row| row.session.record.side_word()),
         Column::text("booth", "Where it was recorded", |row| {
-            row.session.parts[row.part].booth.as_str().into()
+            row.session.record.parts[row.part].booth.as_str().into()
         }),
         Column::integer("part", "0, and one more each time the session was resumed", |row| {
             Some(row.part as i64)
@@ -72,8 +74,10 @@ pub(super) fn table<'a>(sessions: impl IntoIterator<Item = &'a SessionRecord>) -
         Column::text("detail", "What happened, for people to read", |row| {
             describe(&row.event.kind).1.into()
         }),
+        Column::pool(|row: &Row| (&row.session.pool).into()),
+        Column::revision(|row: &Row| (&row.session.revision).into()),
     ];
-    Table { columns, rows }.sided()
+    Table { columns, rows }
 }
 
 fn describe(event: &EventKind) -> (&'static str, String) {
