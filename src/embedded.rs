@@ -285,6 +285,7 @@ impl Drop for Lab {
 #[cfg(test)]
 mod tests {
     use dwell_experiment::event::{Ending, Event, EventKind, Micros};
+    use dwell_experiment::results::Listed;
     use dwell_station::{Job, Recorder, Remote, Waiting};
 
     use super::*;
@@ -320,7 +321,7 @@ mod tests {
         let items = &b"# e 1 a\nOne word.\n\n# e 2 a\nTwo words.\n"[..];
         let export = |lab: &Lab| {
             let record = lab.sessions("s", Pool::People).unwrap().remove(0);
-            write_session(&results, &record, Replace::Outgrown).unwrap();
+            write_session(&results, &Listed::new(&record), Replace::Outgrown).unwrap();
             record
         };
 

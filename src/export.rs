@@ -1,18 +1,30 @@
 //! `dwell export`: result files from the coordinator's log.
 
+mod description;
+mod erased;
 mod files;
+mod loss;
+mod pools;
+mod sessions;
+mod staging;
+mod study;
 mod takes;
 
+use std::fmt::Display;
+use std::fs;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::Result;
-use dwell_experiment::results;
-use dwell_proto::{Client, Exported, Pool, SessionState, Status};
+use dwell_experiment::results::{self, ExportOptions};
+use dwell_proto::{Client, Pool, SessionState, Status};
 
 use crate::home;
 use crate::pool::PoolArgs;
-pub(crate) use files::{Replace, write_session};
+pub(crate) use files::{Replace, write_session, write_staged};
+pub(crate) use sessions::{list_session, stage_sessions};
+pub(crate) use staging::Staging;
+use study::{Job, Written};
 pub(crate) use takes::{Clash, Takes};
 
 #[derive(clap::Args)]
@@ -33,6 +45,12 @@ pub(crate) struct Args {
     /// Leave out the sound files
     #[arg(long)]
     no_takes: bool,
+    /// Leave out voices, typed text, notes, booth names and times of day
+    #[arg(long)]
+    anonymous: bool,
+    /// Put no apostrophe before text that a spreadsheet would run as a formula, such as +gap
+    #[arg(long)]
+    verbatim: bool,
     /// Replace files even if they hold other data
     #[arg(long)]
     force: bool,
@@ -64,27 +82,33 @@ pub(crate) fn run(args: Args) -> Result<()> {
         Format::Fiat => results::Format::Fiat,
         Format::Events => results::Format::Events,
     };
-    let (sessions, status) = home::block_on(async {
-        let client = Client::new(home::connect()?);
-        Ok((client.export(&args.study, pool).await?, client.status().await?))
-    })?;
-    let (sessions, left_out): (Vec<_>, Vec<_>) =
-        sessions.iter().partition(|session| args.excluded || session.summary.excluded.is_none());
-    let listed: Vec<_> = sessions.iter().map(|session| session.listed()).collect();
-    let replace = if args.force { Replace::Any } else { Replace::Outgrown };
-    let recorded = sessions.iter().map(|session| &session.record).filter(|_| !args.no_takes);
-    let takes = Takes::of(&args.out, recorded, replace.into())?;
-    results::check_format(format, &args.study, &listed).map_err(anyhow::Error::msg)?;
-    files::write_files(&args.out, &results::export(format, &args.study, &listed), replace)?;
+    let mut options = ExportOptions::default();
+    options.is_anonymous = args.anonymous;
+    options.is_verbatim = args.verbatim;
+    let job = Job {
+        study: &args.study,
+        pool,
+        format,
+        options,
+        folder: &args.out,
+        with_excluded: args.excluded,
+        with_takes: !args.no_takes && !args.anonymous,
+        replace: if args.force { Replace::Any } else { Replace::Outgrown },
+    };
+    let is_new_folder = !args.out.exists();
+    let outcome = job.write();
+    if outcome.is_err() && is_new_folder {
+        // This fails, as it should, once anything has been put into it.
+        _ = fs::remove_dir(&args.out);
+    }
+    let Written { sessions, left_out, takes, status } = outcome?;
     home::block_on(async { takes.fetch(&Client::new(home::connect()?)).await })?;
 
-    for Exported { summary, .. } in &sessions {
-        if summary.state != SessionState::Complete {
-            let (subject, outcome) = (summary.label(), summary.outcome());
-            eprintln!("warning: subject {subject} has only part of a session ({outcome})");
-        }
+    for summary in sessions.iter().filter(|summary| summary.state != SessionState::Complete) {
+        let subject = summary.label();
+        eprintln!("warning: subject {subject} has only part of a session ({})", summary.outcome());
     }
-    for subject in left_out.iter().map(|session| session.summary.label()) {
+    for subject in left_out {
         eprintln!("note: left out subject {subject}, who is excluded; --excluded brings them in");
         let stale = args.out.join(format!("{subject}.dat"));
         if stale.exists() {
@@ -113,4 +137,14 @@ fn mention_other_pools(status: &Status, study: &str, exported: Pool) {
 fn count(sessions: usize, pool: Pool) -> String {
     let kind = if pool == Pool::People { String::new() } else { format!("{pool} ") };
     format!("{sessions} {kind}session{}", if sessions == 1 { "" } else { "s" })
+}
+
+/// The first few of some things, for a message.
+fn some_of(things: &[impl Display]) -> String {
+    const SHOWN: usize = 8;
+    let shown = Vec::from_iter(things.iter().take(SHOWN).map(ToString::to_string)).join(", ");
+    match things.len().saturating_sub(SHOWN) {
+        0 => shown,
+        more => format!("{shown} and {more} more"),
+    }
 }

@@ -2,16 +2,18 @@
 
 use std::collections::VecDeque;
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
+use dwell_experiment::event::EventKind;
+use dwell_experiment::results::{Destination, Mark, SessionsTable};
 use dwell_experiment::{Design, Study, Subject};
-use dwell_proto::{Pool, SessionState, SessionSummary};
+use dwell_proto::{Client, Exported, Pool, SessionState, SessionSummary};
 use dwell_station::{Bot, BotProfile};
 
 use crate::check;
 use crate::embedded::{Lab, Seats};
-use crate::export::{Replace, write_session};
+use crate::export::{Replace, Staging, Takes, stage_sessions, write_staged};
 
 const BOOTHS: usize = 4;
 
@@ -25,7 +27,7 @@ pub(crate) struct Args {
     /// Run subjects 1 to N
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=10_000))]
     subjects: u16,
-    /// The folder to write N.dat, N.itm, N.csv and any takes into
+    /// The folder to write N.dat, N.itm, N.csv, sessions.tsv and any takes into
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
     /// Give the same data every time. Subject S gets the order of `dwell plan --seed N+S`
@@ -47,12 +49,50 @@ pub(crate) fn run(args: Args) -> Result<()> {
     lab.push(&study)?;
     run_bots(&mut lab, &study, args.subjects, &profile)?;
     let replace = if args.force { Replace::Any } else { Replace::Outgrown };
-    let records = lab.sessions(study.name(), Pool::Simulated)?;
-    records.iter().try_for_each(|record| write_session(&args.out, record, replace))?;
-    lab.write_takes(&args.out, &records, replace.into())?;
+    lab.block_on(write_results(&Client::new(lab.channel()), study.name(), &args.out, replace))?;
     lab.close()?;
     let (last, out) = (args.subjects, args.out.display());
     Ok(writeln!(io::stdout(), "Simulated subjects 1 to {last} of {} in {out}", study.name())?)
+}
+
+async fn write_results(
+    client: &Client,
+    study: &str,
+    folder: &Path,
+    replace: Replace,
+) -> Result<()> {
+    let mut staging = Staging::within(folder)?;
+    // The mark goes in first, so that no failure leaves bots' files without it.
+    staging.add(&Mark::Simulated.file())?;
+    let mut table = SessionsTable::default();
+    let mut takes = Takes::default();
+    let mut subjects = client.subjects(study, Pool::Simulated).await?;
+    while let Some(mut sessions) = subjects.next().await? {
+        // The sides of a pair both give its one .itm.
+        let mut files: Vec<_> =
+            sessions.iter().flat_map(|session| session.listed().files()).collect();
+        files.sort_by(|a, b| a.path.cmp(&b.path));
+        files.dedup_by(|a, b| a.path == b.path);
+        files.iter().try_for_each(|file| staging.add(file))?;
+        let records = sessions.iter().map(|session| &session.record);
+        takes.append(Takes::of(folder, records, replace.into())?);
+        for session in &mut sessions {
+            forget_date(session);
+            table.add(&session.listed());
+        }
+    }
+    stage_sessions(&mut staging, table, replace)?;
+    write_staged(staging, Pool::Simulated, replace)?;
+    takes.fetch(client).await
+}
+
+/// With the date in it, one seed would not give the same table every time.
+fn forget_date(session: &mut Exported) {
+    for event in session.record.parts.iter_mut().flat_map(|part| &mut part.events) {
+        if let EventKind::Began(setup) = &mut event.kind {
+            setup.wall_clock = 0;
+        }
+    }
 }
 
 /// Has bots in several booths, or pairs of booths, run subjects 1 to `subjects` of a pushed study.

@@ -85,9 +85,34 @@ impl Exported {
         let mut listed = Listed::new(record);
         listed.state = summary.state.to_string();
         listed.revision = summary.revision.0.to_string();
+        listed.pool = summary.pool.to_string();
         listed.excluded = summary.excluded.as_deref();
         listed.notes = summary.notes.iter().map(|note| note.text.clone()).collect();
         listed
+    }
+}
+
+/// A study's sessions as they come out of the log, so that only one subject's are held.
+#[derive(Debug)]
+pub struct Subjects {
+    chunks: Streaming<v1::ExportChunk>,
+    /// The last of them may have more to come.
+    sessions: Vec<Exported>,
+}
+
+impl Subjects {
+    /// The next subject's session, or both of a pair's. `None` after the last.
+    pub async fn next(&mut self) -> Result<Option<Vec<Exported>>, CallError> {
+        while let Some(chunk) = self.chunks.message().await? {
+            gather(&mut self.sessions, chunk)?;
+            if let [first, .., last] = &self.sessions[..]
+                && first.summary.subject != last.summary.subject
+            {
+                let next = self.sessions.split_off(self.sessions.len() - 1);
+                return Ok(Some(std::mem::replace(&mut self.sessions, next)));
+            }
+        }
+        Ok(Some(std::mem::take(&mut self.sessions)).filter(|sessions| !sessions.is_empty()))
     }
 }
 
@@ -177,6 +202,14 @@ impl Client {
     pub async fn export(&self, study: &str, pool: Pool) -> Result<Vec<Exported>, CallError> {
         self.read(v1::ExportRequest { study: study.to_owned(), pool: pool.into(), session: None })
             .await
+    }
+
+    /// The same sessions, a subject at a time.
+    pub async fn subjects(&self, study: &str, pool: Pool) -> Result<Subjects, CallError> {
+        let request =
+            v1::ExportRequest { study: study.to_owned(), pool: pool.into(), session: None };
+        let chunks = self.0.clone().export(request).await?.into_inner();
+        Ok(Subjects { chunks, sessions: Vec::new() })
     }
 
     /// Just one session.

@@ -22,7 +22,7 @@ mod tls;
 mod transfer;
 mod watch;
 
-pub use client::{CallError, Client, Exported};
+pub use client::{CallError, Client, Exported, Subjects};
 pub use control::{Alert, AlertKind, Control};
 pub use credentials::{Credentials, CredentialsError};
 pub use event::{MAX_EVENT_BYTES, decode_event, encode_event};

@@ -30,11 +30,12 @@ impl From<Replace> for Clash {
 }
 
 /// The takes that a folder lacks, each with the file that it is to be.
-pub(crate) struct Takes<'a>(Vec<(PathBuf, &'a Take)>);
+#[derive(Default)]
+pub(crate) struct Takes(Vec<(PathBuf, Seal)>);
 
-impl<'a> Takes<'a> {
+impl Takes {
     /// Those of some sessions, in their subjects' folders.
-    pub(crate) fn of(
+    pub(crate) fn of<'a>(
         folder: &Path,
         sessions: impl IntoIterator<Item = &'a SessionRecord>,
         clash: Clash,
@@ -43,7 +44,7 @@ impl<'a> Takes<'a> {
     }
 
     /// Takes with their paths within `folder`. It writes nothing, so a refusal changes nothing.
-    pub(crate) fn at(
+    pub(crate) fn at<'a>(
         folder: &Path,
         takes: impl IntoIterator<Item = (String, &'a Take)>,
         clash: Clash,
@@ -53,25 +54,30 @@ impl<'a> Takes<'a> {
             let path = folder.join(path);
             match (Seal::of_file(&path), clash) {
                 (Ok(seal), _) if seal == Seal::of(take) => {}
-                (Ok(_), Clash::Refuse) => return Err(occupied(&path)),
+                (Ok(_), Clash::Refuse) => return Err(occupied(&path, "")),
                 (Ok(_), Clash::KeepBoth) => {
                     lacking.push((
                         path.with_extension(format!("{:.8}.wav", Digest(take.checksum))),
-                        take,
+                        Seal::of(take),
                     ));
                 }
                 (Err(error), _) if error.kind() != io::ErrorKind::NotFound => bail!(error),
-                _ => lacking.push((path, take)),
+                _ => lacking.push((path, Seal::of(take))),
             }
         }
         Ok(Self(lacking))
     }
 
+    pub(crate) fn append(&mut self, mut more: Self) {
+        self.0.append(&mut more.0);
+    }
+
     /// Each file appears whole and verified, or not at all. A damaged one holds up no other.
     pub(crate) async fn fetch(self, client: &Client) -> Result<()> {
         let mut damaged = Vec::new();
-        for (path, take) in self.0 {
-            let mut pieces = match client.fetch_take(take).await {
+        for (path, seal) in self.0 {
+            let take = Take { checksum: seal.checksum.0, ..Take::default() };
+            let mut pieces = match client.fetch_take(&take).await {
                 Err(error) if error.code() == Code::NotFound => {
                     eprintln!("warning: {} is left out: {error}", path.display());
                     continue;
@@ -86,12 +92,12 @@ impl<'a> Takes<'a> {
             }
             file.sync_all().map_err(durable::at(&draft))?;
             drop(file);
-            if Seal::of_file(&draft)? == Seal::of(take) {
+            if Seal::of_file(&draft)? == seal {
                 fs::rename(&draft, &path).map_err(durable::at(&path))?;
                 durable::sync_folder(folder)?;
             } else {
                 fs::remove_file(&draft).map_err(durable::at(&draft))?;
-                damaged.push(format!("{} (takes/{}.wav)", path.display(), Digest(take.checksum)));
+                damaged.push(format!("{} (takes/{}.wav)", path.display(), seal.checksum));
             }
         }
         ensure!(

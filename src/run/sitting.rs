@@ -8,12 +8,12 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use dwell_experiment::event::EventKind;
 use dwell_experiment::{Study, Subject};
-use dwell_proto::{SessionState, SessionSummary};
+use dwell_proto::{Client, Exported, SessionState, SessionSummary};
 use dwell_station::Presenter;
 
 use super::results::Results;
 use crate::embedded::{Lab, Seats};
-use crate::export::{Clash, Replace, write_session};
+use crate::export::{Clash, Replace, list_session, write_session};
 use crate::store::{BOOTH, Marker, OpenStore};
 
 /// Starts a session of `study`, or with none continues the subject's own. The caller has the
@@ -85,9 +85,16 @@ fn follow(open: &OpenStore, results: &Results, session: &SessionSummary, trials:
     }
 }
 
-fn export(lab: &Lab, results: &Results, session: &SessionSummary, replace: Replace) -> Result<()> {
-    let records = lab.sessions(&session.study, session.pool)?;
-    records.iter().try_for_each(|record| write_session(&results.folder, record, replace))
+fn export(
+    lab: &Lab,
+    results: &Results,
+    session: &SessionSummary,
+    replace: Replace,
+) -> Result<Exported> {
+    let exported = lab.block_on(Client::new(lab.channel()).export_one(session))?;
+    let exported = exported.context("the session is not in its store")?;
+    write_session(&results.folder, &exported.listed(), replace)?;
+    Ok(exported)
 }
 
 /// Writes the files of a session that has stopped, takes included.
@@ -97,8 +104,15 @@ fn export_all(
     session: &SessionSummary,
     replace: Replace,
 ) -> Result<()> {
-    export(lab, results, session, replace)?;
-    lab.write_takes(&results.folder, &lab.sessions(&session.study, session.pool)?, Clash::KeepBoth)
+    let exported = export(lab, results, session, replace)?;
+    // The subject's own files have all that the table would, so the session has not failed.
+    if let Err(error) = list_session(&results.folder, &exported.listed()) {
+        eprintln!(
+            "warning: subject {} is not in the table of sessions: {error:#}",
+            session.label()
+        );
+    }
+    lab.write_takes(&results.folder, &[exported.record], Clash::KeepBoth)
 }
 
 /// Brings up to date the files of any session that ended in a crash.

@@ -80,7 +80,7 @@ fn a_pairs_files_and_takes_come_alike_from_the_lab_its_backup_and_its_booths() {
 
     let other = Lab::new();
     other.dwell(&["import", "--study", "s"]).arg(lab.path("out")).succeeds();
-    other.dwell(&["export", "s", "--format", "linger", "--out", "out"]).succeeds();
+    other.dwell(&again).succeeds();
     assert!(contents(&other.path("out")).iter().eq(files.iter().filter(|it| !it.0.contains('/'))));
 }
 

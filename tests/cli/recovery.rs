@@ -45,6 +45,8 @@ fn files(lab: &Lab, folder: &str) -> Files {
 fn export(lab: &Lab, flags: &[&str]) -> Files {
     let _ = fs::remove_dir_all(lab.path("out"));
     lab.dwell(&["export", "s", "--format", "linger", "--out", "out"]).args(flags).succeeds();
+    // Fixtures have only the subjects' own files.
+    let _ = fs::remove_file(lab.path("out/SIMULATED.txt"));
     files(lab, "out")
 }
 

@@ -294,6 +294,33 @@ fn a_session_that_was_killed_or_quit_keeps_its_trials_and_is_continued_from_the_
 }
 
 #[test]
+fn a_session_that_an_earlier_version_began_is_continued_and_listed() {
+    let mut desktop = start(Desktop::new(), "", "# e 1 a\nOne\n\n# e 2 a\nTwo\n\n# e 3 a\nThree\n");
+    read_sentence(&desktop, 1);
+    desktop.see("the second sentence", Screenshot::shows_dashes);
+    desktop.advance(Key::Escape);
+    desktop.press(Key::Y);
+    desktop.finish_with(1);
+    assert!(desktop.result("sessions.tsv").contains("\n1\t1\tinterrupted\t"));
+
+    // Version 0.1.0 wrote neither that table nor the last three columns of this one.
+    let results = desktop.folder().join("Results");
+    let table = desktop.result("1.csv");
+    let lines = table.lines().map(|line| line.rsplitn(4, ',').last().unwrap().to_owned() + "\n");
+    std::fs::write(results.join("1.csv"), lines.collect::<String>()).unwrap();
+    std::fs::remove_file(results.join("sessions.tsv")).unwrap();
+
+    desktop.start(desktop.chooser());
+    desktop.see("the chooser", |screen| screen.inked_rows().len() > 200);
+    desktop.press(Key::C);
+    read_sentence(&desktop, 1);
+    desktop.finish();
+    let last = desktop.rows().pop().unwrap();
+    assert_eq!([&last["text"], &last["pool"], &last["shown"]], ["Three", "people", "3"]);
+    assert!(desktop.result("sessions.tsv").contains("\n1\t1\tcomplete\t"));
+}
+
+#[test]
 fn a_paired_study_asks_for_the_role_and_names_its_results_after_it() {
     let mut desktop = Desktop::new();
     let preferences = format!("{PREFERENCES}speakAndListenInit\nproc salItem args {{}}");
