@@ -1,6 +1,7 @@
 //! What leaves as a file: exports, takes, and the analyzer's report.
 
-use std::io::{Seek, Write};
+use std::fs::File;
+use std::io::{self, Seek, Write};
 
 use axum::body::Body;
 use axum::http::header::{
@@ -8,14 +9,16 @@ use axum::http::header::{
 };
 use axum::response::{Html, IntoResponse, Response};
 use dwell_experiment::event::Take;
-use dwell_experiment::results::{self, File, Format, PlacedTake, place_takes};
+use dwell_experiment::results::{Destination, ExportOptions, Exporter, Format, Role, place_takes};
 use dwell_proto::v1::analyze_response::Piece;
 use dwell_proto::v1::analyzer_client::AnalyzerClient;
 use dwell_proto::v1::watch_client::WatchClient;
 use dwell_proto::v1::{AnalyzeRequest, ConditionsRequest};
 use dwell_proto::{CallError, Client, Digest, Exported, Pool};
 use maud::html;
+use tokio::task::block_in_place;
 use tokio_util::io::ReaderStream;
+use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
 use crate::request::{Failure, Fields};
@@ -40,58 +43,135 @@ pub(crate) async fn export(gateway: Shared, fields: Fields) -> Result<Response, 
     let (study, pool) = (fields.text("study").to_owned(), fields.pool().unwrap_or(Pool::People));
     let known = FORMATS.into_iter().find(|it| it.0 == fields.text("format"));
     let (label, _, format, extension) = known.ok_or("there is no such format")?;
-    let mut sessions = gateway.client.export(&study, pool).await?;
-    sessions.retain(|session| session.summary.excluded.is_none());
-    let stem = if pool == Pool::People { study.clone() } else { format!("{study}_{pool}") };
-    let files = tokio::task::block_in_place(|| {
-        let listed: Vec<_> = sessions.iter().map(Exported::listed).collect();
-        results::check_format(format, &study, &listed)
-            .map(|()| results::export(format, &study, &listed))
-    })?;
-    let only =
-        extension.and_then(|extension| files.iter().rfind(|file| file.path.ends_with(extension)));
-    let (name, body) = match only {
-        _ if files.is_empty() => return Err("there are no sessions to export".into()),
-        Some(file) => (file.path.replacen(&study, &stem, 1), Body::from(file.bytes.clone())),
+    let is_anonymous = fields.is_set("anonymous");
+    let mut options = ExportOptions::default();
+    options.is_anonymous = is_anonymous;
+    options.scratch = Some(std::env::temp_dir());
+    let exporter = Exporter::new(format, &study, &options);
+    let mut stem = if pool == Pool::People { study.clone() } else { format!("{study}_{pool}") };
+    if is_anonymous {
+        stem += "_anonymous";
+    }
+    let source = Source { client: &gateway.client, study: &study, pool };
+    // It is built on disk, since neither the tables nor the takes need fit in memory.
+    let file = tempfile::tempfile()?;
+    let (name, mut file) = match extension {
+        Some(extension) => {
+            let mut only = MainTable { extension, path: String::new(), file, others: io::sink() };
+            source.export(exporter, &mut only, false).await?;
+            (only.path.replacen(&study, &stem, 1), only.file)
+        }
         None => {
-            let takes = place_takes(sessions.iter().map(|session| &session.record));
-            (format!("{stem}_{label}.zip"), archive(&gateway.client, &files, &takes).await?)
+            let mut archive = Archive(ZipWriter::new(file));
+            let extras = source.export(exporter, &mut archive, !is_anonymous).await?;
+            (format!("{stem}_{label}.zip"), archive.finish(source.client, extras).await?)
         }
     };
+    file.rewind()?;
+    let body = Body::from_stream(ReaderStream::new(tokio::fs::File::from_std(file)));
     let name: String = name.bytes().map(|byte| format!("%{byte:02X}")).collect();
     let disposition = format!("attachment; filename*=UTF-8''{name}");
     Ok(([(CONTENT_TYPE, "application/octet-stream"), (CONTENT_DISPOSITION, &disposition)], body)
         .into_response())
 }
 
-/// It is built on disk, since the takes may not fit in memory.
-async fn archive(
-    client: &Client,
-    files: &[File],
-    takes: &[PlacedTake<'_>],
-) -> Result<Body, Failure> {
-    let (mut zip, mut absent) = (zip::ZipWriter::new(tempfile::tempfile()?), String::new());
-    // Most of the bytes are sound, which deflates slowly and little.
-    let stored = SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
-    let mut add = |path: &str, bytes: &[u8]| {
-        tokio::task::block_in_place(|| {
-            zip.start_file(path, stored)?;
-            Ok::<_, Failure>(zip.write_all(bytes)?)
-        })
-    };
-    files.iter().try_for_each(|file| add(&file.path, &file.bytes))?;
-    for PlacedTake { path, take, .. } in takes {
-        match fetch(client, take).await? {
-            Ok(bytes) => add(path, &bytes)?,
-            Err(why) => absent += &format!("{path}: {why}\n"),
+/// The sessions to export.
+struct Source<'a> {
+    client: &'a Client,
+    study: &'a str,
+    pool: Pool,
+}
+
+/// What belongs with an export's files.
+#[derive(Default)]
+struct Extras {
+    /// Each take's path and checksum.
+    takes: Vec<(String, [u8; 32])>,
+    notes: Vec<String>,
+}
+
+impl Source<'_> {
+    async fn export(
+        &self,
+        mut exporter: Exporter,
+        out: &mut (impl Destination + Send),
+        with_takes: bool,
+    ) -> Result<Extras, Failure> {
+        let mut extras = Extras::default();
+        let mut is_empty = true;
+        let mut subjects = self.client.subjects(self.study, self.pool).await?;
+        while let Some(mut sessions) = subjects.next().await? {
+            sessions.retain(|session| session.summary.excluded.is_none());
+            is_empty &= sessions.is_empty();
+            let listed: Vec<_> = sessions.iter().map(Exported::listed).collect();
+            block_in_place(|| exporter.add(&listed, out))?;
+            if with_takes {
+                let placed = place_takes(sessions.iter().map(|session| &session.record));
+                extras
+                    .takes
+                    .extend(placed.into_iter().map(|placed| (placed.path, placed.take.checksum)));
+            }
         }
+        if is_empty {
+            return Err("there are no sessions to export".into());
+        }
+        exporter.check_format()?;
+        extras.notes = block_in_place(|| exporter.finish(out))?;
+        Ok(extras)
     }
-    if !absent.is_empty() {
-        add("MISSING TAKES.txt", absent.as_bytes())?;
+}
+
+/// Keeps the one file that has this extension.
+struct MainTable {
+    extension: &'static str,
+    path: String,
+    file: File,
+    others: io::Sink,
+}
+
+impl Destination for MainTable {
+    fn create(&mut self, path: &str, _: Role) -> io::Result<&mut (dyn Write + Send)> {
+        if !path.ends_with(self.extension) {
+            return Ok(&mut self.others);
+        }
+        path.clone_into(&mut self.path);
+        Ok(&mut self.file)
     }
-    let mut file = zip.finish()?;
-    file.rewind()?;
-    Ok(Body::from_stream(ReaderStream::new(tokio::fs::File::from_std(file))))
+}
+
+struct Archive(ZipWriter<File>);
+
+impl Destination for Archive {
+    fn create(&mut self, path: &str, role: Role) -> io::Result<&mut (dyn Write + Send)> {
+        // Most of the bytes are sound, which deflates slowly and little.
+        let stored =
+            SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+        // Only a table of the whole study can pass 4 GiB.
+        self.0.start_file(path, stored.large_file(role == Role::Summary))?;
+        Ok(&mut self.0)
+    }
+}
+
+impl Archive {
+    async fn finish(mut self, client: &Client, extras: Extras) -> Result<File, Failure> {
+        let mut add = |path: &str, bytes: &[u8]| {
+            block_in_place(|| self.create(path, Role::Subject)?.write_all(bytes))
+        };
+        let mut absent = String::new();
+        for (path, checksum) in extras.takes {
+            match fetch(client, &Take { checksum, ..Take::default() }).await? {
+                Ok(bytes) => add(&path, &bytes)?,
+                Err(why) => absent += &format!("{path}: {why}\n"),
+            }
+        }
+        if !absent.is_empty() {
+            add("MISSING TAKES.txt", absent.as_bytes())?;
+        }
+        if !extras.notes.is_empty() {
+            add("NOTES.txt", (extras.notes.join("\n") + "\n").as_bytes())?;
+        }
+        Ok(self.0.finish()?)
+    }
 }
 
 /// A take's file, or why the lab does not have it.

@@ -68,6 +68,17 @@ pub(crate) fn one(view: &View, fields: &Fields) -> Pieces {
                     a.button download href=(view.link("/download", &[own[0], own[1], ("format", format)])) { (label) }
                 }
             }
+            details {
+                summary { "Anonymous copies, for sharing" }
+                p.quiet { "These have no voices, typed text, answers to forms, notes, booth names or times of day." }
+                .buttons {
+                    @for (format, label, ..) in FORMATS {
+                        a.button download href=(view.link("/download", &[own[0], own[1], ("format", format), ("anonymous", "1")])) {
+                            (label.trim_end_matches(" and takes")) ", anonymous"
+                        }
+                    }
+                }
+            }
             h3 { "Results" }
             p.quiet { "Plots, averages and ANOVAs by condition. Leave them closed if you are running the subjects." }
             .buttons { button type="button" data-frame=(view.link("/report", &own)) { "Show the latest results" } }

@@ -140,6 +140,18 @@ fn a_day_of_testing_needs_no_terminal() {
         csv.contains("subject,experiment,item,condition") && csv.contains(",block,0,Owls,"),
         "{csv}"
     );
+    browser.clicks("//summary[starts-with(., 'Anonymous')]");
+    browser.clicks(&button("//main", "CSV, anonymous"));
+    let anonymous = eventually("the anonymous CSV is saved", || {
+        let path = browser.download("owls_simulated_anonymous.csv");
+        fs::read_to_string(path).ok().filter(|csv| csv.contains(",block,0,Owls,"))
+    });
+    let has_booths = |table: &str| {
+        let mut reader = csv::Reader::from_reader(table.as_bytes());
+        let place = reader.headers().unwrap().iter().position(|name| name == "booth").unwrap();
+        reader.records().any(|row| !row.unwrap()[place].is_empty())
+    };
+    assert!(has_booths(&csv) && !has_booths(&anonymous));
     assert_eq!(browser.find("//iframe"), None);
     browser.clicks(&button("//main", "Show the latest results"));
     browser.sees("//iframe");
