@@ -1,12 +1,12 @@
 //! Importing a folder of Linger results: whose they are, what was planned, and who finished.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use dwell_experiment::event::Ending;
-use dwell_experiment::results::{Transcript, read_itm};
+use dwell_experiment::results::{Mark, Transcript, read_itm};
 use dwell_experiment::{Design, Encoding, Plan, Side, Study, Subject, TrialCode, prefs, script};
 use dwell_proto::v1::record;
 use dwell_proto::{
@@ -35,6 +35,8 @@ struct Setting<'a> {
     study: Option<Study>,
     encoding: Option<Encoding>,
     itms: Vec<PathBuf>,
+    /// Those of the folder.
+    marks: Vec<Mark>,
     /// How many trials most of the folder's subjects ran.
     usual_trials: usize,
 }
@@ -81,8 +83,19 @@ impl Results {
             study,
             encoding,
             itms: files(&self.folder, "itm")?,
+            marks: Mark::of_folder(&self.folder),
             usual_trials: usual_trials(&files(&self.folder, "dat")?, encoding),
         };
+        let marks = self.dats.iter().map(|path| Mark::of_subject(path, &setting.marks));
+        for marks in BTreeSet::from_iter(marks) {
+            if let [mark] = marks[..] {
+                let pool = mark.pool();
+                eprintln!(
+                    "note: results in {} are marked as {pool}, and join that pool; export and analyze them with --{pool}",
+                    self.folder.display()
+                );
+            }
+        }
         for path in &self.dats {
             match setting.transcribe(path) {
                 Ok((part, events)) => {
@@ -117,13 +130,18 @@ impl Setting<'_> {
             eprintln!("warning: {}:{line}: {warning}", path.display());
         }
         let (subject, side) = subject(path, &transcript)?;
+        let pool = self.pool(path)?;
         let (trials, is_finished) = self.plan(path, subject, transcript.trials());
         let plan = Plan { seed: 0, trials };
         let events: Vec<_> =
             transcript.events(&plan, is_finished).into_iter().map(encode_event).collect();
 
         // The same subject gets the same session each time, so that a longer file extends it.
-        let Digest(hash) = Digest::of(format!("{}\n{}", self.name, subject.label(side)).as_bytes());
+        let mut identity = format!("{}\n{}", self.name, subject.label(side));
+        if pool != Pool::People {
+            identity += &format!("\n{pool}");
+        }
+        let Digest(hash) = Digest::of(identity.as_bytes());
         let session = SessionId(u64::from_be_bytes(std::array::from_fn(|at| hash[at])));
         let assignment = Assignment {
             part: PartId { session, number: 0 },
@@ -132,7 +150,7 @@ impl Setting<'_> {
             // The lab fills in these two from the study that it has.
             revision: Revision::UNKNOWN,
             list: 1,
-            pool: Pool::People,
+            pool,
             subject,
             plan,
             begun: [].into(),
@@ -146,6 +164,20 @@ impl Setting<'_> {
             transcribed: true,
         };
         Ok((part, events))
+    }
+
+    fn pool(&self, dat: &Path) -> Result<Pool> {
+        match Mark::of_subject(dat, &self.marks)[..] {
+            [] => Ok(Pool::People),
+            [Mark::Pilot] => Ok(Pool::Pilot),
+            [Mark::Simulated] => Ok(Pool::Simulated),
+            _ => bail!(
+                "{}: its folder has both {} and {}; give each pool a folder of its own",
+                dat.display(),
+                Mark::Pilot.file_name(),
+                Mark::Simulated.file_name()
+            ),
+        }
     }
 
     /// The subject's trials, and whether they were run to the end.
