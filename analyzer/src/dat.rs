@@ -6,11 +6,13 @@ use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
 use dwell_experiment::Encoding;
-use dwell_experiment::results::{ItemColumns, Row, RowKind, SessionRecord};
+use dwell_experiment::results::{ItemColumns, Mark, Row, RowKind, SessionRecord};
+use dwell_proto::Pool;
 
 use crate::conditions::Conditions;
-use crate::output::{Detail, Output};
+use crate::output::{Detail, Output, counted};
 use crate::script::Script;
+use crate::wording::Wordings;
 use crate::{Error, number, order, table};
 
 /// A minute. If most responses take longer, the times are probably in microseconds.
@@ -22,6 +24,10 @@ pub(crate) struct DatFiles {
     /// For whatever is derived from them.
     pub(crate) encoding: Encoding,
     pub(crate) columns: ItemColumns,
+    /// Whose they are, if any are not the real subjects'.
+    pub(crate) marks: BTreeSet<Mark>,
+    /// The log has more of each item's text than the files do, and was asked instead.
+    is_wording_checked: bool,
 }
 
 pub(crate) struct DatFile {
@@ -61,12 +67,15 @@ impl DatFiles {
             )),
             _ => {}
         }
-        Ok(Self { columns: item_columns(&files, out), files, encoding })
+        let marks = marks(folder, &files, out);
+        let columns = item_columns(&files, out);
+        Ok(Self { files, encoding, columns, marks, is_wording_checked: false })
     }
 
     /// The files that exporting these sessions would give.
     pub(crate) fn of_sessions(
         sessions: &[SessionRecord],
+        pool: Pool,
         declared: Option<Encoding>,
         out: &mut Output,
     ) -> Self {
@@ -79,6 +88,7 @@ impl DatFiles {
                 ));
             }
         }
+        Wordings::of_sessions(sessions).warn(out);
         let file = |session: &SessionRecord| DatFile {
             name: format!("{}.dat", session.label()),
             text: session.dat(),
@@ -89,6 +99,8 @@ impl DatFiles {
             files,
             encoding: declared.unwrap_or(Encoding::UTF8),
             columns: ItemColumns::of(sessions),
+            marks: Mark::of_pool(&pool.to_string()).into_iter().collect(),
+            is_wording_checked: true,
         }
     }
 
@@ -152,6 +164,7 @@ impl DatFiles {
         mut visit: impl FnMut(&'a DatFile, usize, Row<'a>) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let mut inflated = Vec::new();
+        let mut wordings = Wordings::default();
         for file in &self.files {
             out.tell(Detail::Files, format_args!("reading {}", file.name));
             out.sink.progress(format_args!("collecting {}", file.name));
@@ -171,6 +184,12 @@ impl DatFiles {
                 }
                 rows += 1;
                 slow += usize::from(row.ms > IMPLAUSIBLE_MS);
+                if let RowKind::Block { number, word, .. } = row.kind
+                    && !self.is_wording_checked
+                {
+                    let names = [&*row.experiment, &row.item, &row.condition];
+                    wordings.add(row.subject, names, number, word);
+                }
                 visit(file, index, row)?;
             }
             if rows == 0 {
@@ -179,6 +198,7 @@ impl DatFiles {
                 inflated.push(file.name.as_str());
             }
         }
+        wordings.warn(out);
         if !inflated.is_empty() {
             out.warn(format_args!(
                 "most times are over a minute in {}; they may be 1000 times too large, and are \
@@ -190,7 +210,31 @@ impl DatFiles {
     }
 }
 
-/// Those in the `N.csv` beside each `N.dat`. A file whose header ends as usual has none.
+/// The marks that any of the files have, of which it warns.
+fn marks(folder: &str, files: &[DatFile], out: &mut Output) -> BTreeSet<Mark> {
+    let folder_marks = Mark::of_folder(Path::new(folder));
+    let mut counts = BTreeMap::<_, usize>::new();
+    for file in files {
+        for mark in Mark::of_subject(Path::new(&file.name), &folder_marks) {
+            *counts.entry(mark).or_default() += 1;
+        }
+    }
+    for (&mark, &count) in &counts {
+        warn_of_mark(mark, count, &counted(files.len(), "session"), folder, out);
+    }
+    counts.into_keys().collect()
+}
+
+/// Says that `count` among `all` of the things in `source` are not the real subjects'.
+pub(crate) fn warn_of_mark(mark: Mark, count: usize, all: &str, source: &str, out: &mut Output) {
+    let whose = match mark {
+        Mark::Pilot => "pilot data, not the real subjects'",
+        Mark::Simulated => "simulated data, made by bots",
+    };
+    out.warn(format_args!("{source} holds {whose} ({count} of {all})"));
+}
+
+/// Those in the `N.csv` beside each `N.dat`. A file with only the usual columns has none.
 fn item_columns(files: &[DatFile], out: &mut Output) -> ItemColumns {
     let mut columns = ItemColumns::default();
     for file in files {
@@ -198,10 +242,10 @@ fn item_columns(files: &[DatFile], out: &mut Output) -> ItemColumns {
         let header = File::open(&path)
             .ok()
             .and_then(|file| BufReader::new(file.take(1 << 16)).lines().next()?.ok());
-        if header.is_some_and(|header| {
-            header.contains("is_excluded") && !header.ends_with("is_excluded")
-        }) && let Err(cause) =
-            read(&path).and_then(|bytes| columns.add_csv(&path, &bytes).map_err(Error::File))
+        let further = header.as_ref().and_then(|header| header.split_once("is_excluded"));
+        if further.is_some_and(|(_, names)| !["", ",pool,revision,shown"].contains(&names))
+            && let Err(cause) =
+                read(&path).and_then(|bytes| columns.add_csv(&path, &bytes).map_err(Error::File))
         {
             out.warn(format_args!("the items' further columns are not read: {cause}"));
         }

@@ -132,12 +132,12 @@ impl<'a> Engine<'a> {
         let encoding = self.settings.encoding;
         let mut files = match self.origin {
             Origin::Files => DatFiles::read(folder, encoding, &mut self.out)?,
-            Origin::Log { study, sessions, .. } => {
+            Origin::Log { study, pool, sessions } => {
                 if folder != "-" {
                     self.out
                         .warn(format_args!("the data are those of {study}; {folder} is not read"));
                 }
-                DatFiles::of_sessions(sessions, encoding, &mut self.out)
+                DatFiles::of_sessions(sessions, pool, encoding, &mut self.out)
             }
         };
         files.rewrite(&mut self.script)?;

@@ -32,6 +32,7 @@ mod script;
 mod service;
 mod table;
 mod tally;
+mod wording;
 
 pub use anova::AnovaQuery;
 pub use constants::ConstantsQuery;

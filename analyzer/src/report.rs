@@ -98,7 +98,10 @@ impl ReportQuery {
         }
         drop(engine);
 
-        let name = title(&readings.tally.source);
+        let mut name = title(&readings.tally.source).to_owned();
+        for mark in &files.marks {
+            name += &format!(" ({} data)", mark.pool());
+        }
         let page = html! {
             (DOCTYPE)
             html lang="en" {

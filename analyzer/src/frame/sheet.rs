@@ -2,15 +2,18 @@
 
 use std::borrow::Cow;
 
+use dwell_experiment::results::{self, original};
 use dwell_experiment::sheet::{DecimalMark, Hints, Numeral, Sheet};
-use dwell_experiment::{Diagnostic, Encoding, Severity};
+use dwell_experiment::{Diagnostic, Encoding, Severity, Subject};
 use serde::{Deserialize, Serialize};
 
 use super::{Column, Frame, Rows, find};
 use crate::engine::Engine;
 use crate::formula::{Formula, Scope};
+use crate::output::{Output, counted};
 use crate::query::Fault;
 use crate::tally::Tally;
+use crate::wording::{RATED_SENTENCE, Wordings};
 use crate::{Error, dat, number};
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum, Serialize, Deserialize)]
@@ -49,7 +52,10 @@ pub(super) fn load(
     wanted: &[&str],
 ) -> Result<Frame, Error> {
     let sheet = rows.read(engine, path, wanted)?;
-    let header: Vec<_> = sheet.header().collect();
+    warn_of_mixtures(&sheet, path, &mut engine.out);
+    // An export has an apostrophe before whatever a spreadsheet would run.
+    let header: Vec<_> = sheet.header().map(original).collect();
+    let header: Vec<_> = header.iter().map(|name| &**name).collect();
     let source = rows.filter.as_deref().unwrap_or("1");
     // The filter knows a column by its own name, and by the name that the command gave it.
     let named = wanted.iter().filter_map(|&name| Some((name, find(&header, name).ok()?)));
@@ -75,7 +81,7 @@ pub(super) fn load(
                 Ok(Some(value)) if number::parse(row.cell(place)) != Some(value) => {
                     Cow::Owned(value.to_string())
                 }
-                Ok(_) => row.cell(place).into(),
+                Ok(_) => original(row.cell(place)),
                 Err(numeral) => {
                     columns[place]
                         .doubt
@@ -107,6 +113,33 @@ pub(super) fn load(
         columns,
         lines,
     })
+}
+
+/// If the table is one of Dwell's own, warns as for the sessions that it came from.
+fn warn_of_mixtures(sheet: &Sheet, path: &str, out: &mut Output) {
+    let place = |name: &str| sheet.header().position(|other| other == name);
+    if let (Some(pool), Some(_)) = (place("pool"), place("revision")) {
+        for mark in [results::Mark::Pilot, results::Mark::Simulated] {
+            let count = sheet.rows().iter().filter(|row| row.cell(pool) == mark.pool()).count();
+            if count > 0 {
+                dat::warn_of_mark(mark, count, &counted(sheet.rows().len(), "row"), path, out);
+            }
+        }
+    }
+    let names = ["subject", "experiment", "item", "condition", "tag", "block", "text"];
+    let Some(places) = names.into_iter().map(place).collect::<Option<Vec<_>>>() else { return };
+    let side = place("side");
+    let mut wordings = Wordings::default();
+    for row in sheet.rows() {
+        let [subject, experiment, item, condition, tag, block, text] =
+            std::array::from_fn(|index| row.cell(places[index]));
+        let side = side.and_then(|side| row.cell(side).parse().ok());
+        let block = if tag == RATED_SENTENCE { Ok(0) } else { block.parse() };
+        if let (Ok(subject), Ok(block)) = (subject.parse::<Subject>(), block) {
+            wordings.add(&subject.label(side), [experiment, item, condition], block, text);
+        }
+    }
+    wordings.warn(out);
 }
 
 fn doubt(path: &str, line: u32, cell: &str, numeral: Numeral) -> Diagnostic {
