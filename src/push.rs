@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use dwell_experiment::Study;
-use dwell_proto::Client;
+use dwell_proto::{Pushed, push_revision};
 
 use crate::{check, home};
 
@@ -23,8 +23,12 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let name = study.name();
     check::before_use(&study)?;
 
-    let (revision, lists) =
-        home::block_on(async { Ok(Client::new(home::connect()?).push(&study).await?) })?;
+    let Pushed { revision, lists, changes, warning, .. } =
+        home::block_on(async { Ok(push_revision(home::connect()?, &study).await?) })?;
+    changes.iter().for_each(|change| eprintln!("note: {change}"));
+    if let Some(warning) = warning {
+        eprintln!("warning: {warning}");
+    }
     let plural = if lists == 1 { "" } else { "s" };
     Ok(writeln!(io::stdout(), "{name}: revision {:.8}, {lists} list{plural}", revision.0)?)
 }

@@ -5,6 +5,7 @@ use std::fs;
 use axum::extract::Multipart;
 use axum::response::Html;
 use dwell_experiment::{Severity, Study};
+use dwell_proto::push_revision;
 use maud::html;
 
 use crate::page::counted;
@@ -26,14 +27,21 @@ pub(crate) async fn receive(gateway: Shared, mut form: Multipart) -> Result<Html
     let (findings, study) = checked.await??;
 
     let (name, errors) = (study.name(), findings.count(Severity::Error));
-    let title = match errors {
-        0 => format!(
-            "{name} is ready, with {}",
-            counted(gateway.client.push(&study).await?.1 as usize, "list")
-        ),
-        _ => format!("{name} has {}, and was not uploaded", counted(errors, "error")),
+    let pushed = match errors {
+        0 => Some(push_revision(gateway.channel.clone(), &study).await?),
+        _ => None,
+    };
+    let title = match &pushed {
+        Some(pushed) => format!("{name} is ready, with {}", counted(pushed.lists as usize, "list")),
+        None => format!("{name} has {}, and was not uploaded", counted(errors, "error")),
     };
     let body = html! {
+        @if let Some(pushed) = &pushed {
+            ul.findings {
+                @for change in &pushed.changes { li { "note: " (change) } }
+                @if let Some(warning) = &pushed.warning { li.grave { "warning: " (warning) } }
+            }
+        }
         @if findings.iter().next().is_none() { p { "The check found nothing to mend." } }
         ul.findings { @for finding in findings.iter() { li.grave[finding.severity == Severity::Error] { (finding) } } }
     };

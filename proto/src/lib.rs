@@ -4,6 +4,7 @@
 //! the rest of Dwell uses so that protobuf stays at the edge.
 
 pub mod backup;
+mod changes;
 mod channel;
 mod client;
 mod control;
@@ -22,6 +23,7 @@ mod tls;
 mod transfer;
 mod watch;
 
+pub use changes::{Pushed, push_revision};
 pub use client::{CallError, Client, Exported, Subjects};
 pub use control::{Alert, AlertKind, Control};
 pub use credentials::{Credentials, CredentialsError};
