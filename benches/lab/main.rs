@@ -1,12 +1,13 @@
 //! How much can one coordinator take? It runs as a real process, and is called over real TLS.
 //!
-//! Name some of `booths`, `monitor`, `ingest`, `restart` and `memory` to run only those. Memory and CPU time
+//! Name some of `booths`, `monitor`, `ingest`, `restart`, `export` and `memory` to run only those. Memory and CPU time
 //! are read from Linux's `/proc`.
 
 mod booth;
 #[allow(dead_code, clippy::unwrap_used, reason = "it is one of the tests' helpers")]
 #[path = "../../tests/cli/browser.rs"]
 mod browser;
+mod export;
 mod monitor;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/cli/support.rs"]
@@ -50,6 +51,9 @@ async fn main() {
         restart(&script, 1_000_000, 2).await;
         restart(&script, 1_000_000, 250).await;
         restart(&script, 10_000_000, 250).await;
+    }
+    if is_wanted("export") {
+        export::run(&script).await;
     }
     if is_wanted("memory") {
         long_session(&script).await;

@@ -9,6 +9,7 @@ mod booths;
 mod browser;
 #[cfg(all(feature = "station", target_os = "linux"))]
 mod desktop;
+mod exports;
 mod fit;
 #[cfg(all(feature = "station", target_os = "linux"))]
 mod full_disks;
