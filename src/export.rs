@@ -1,5 +1,6 @@
 //! `dwell export`: result files from the coordinator's log.
 
+mod cleaning;
 mod description;
 mod erased;
 mod files;
@@ -21,6 +22,7 @@ use dwell_proto::{Client, Pool, SessionState, Status};
 
 use crate::home;
 use crate::pool::PoolArgs;
+pub(crate) use erased::remove_subject;
 pub(crate) use files::{Replace, write_session, write_staged};
 pub(crate) use sessions::{list_session, stage_sessions};
 pub(crate) use staging::Staging;

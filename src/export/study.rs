@@ -7,7 +7,8 @@ use anyhow::Result;
 use dwell_experiment::results::{ExportOptions, Exporter, Format, place_takes};
 use dwell_proto::{Client, Exported, Pool, SessionSummary, Status, durable};
 
-use super::erased::{Cleaning, Erased};
+use super::cleaning::Cleaning;
+use super::erased::Erased;
 use super::files::{self, Omitted};
 use super::staging::{self, Staging};
 use super::{Replace, Takes};
