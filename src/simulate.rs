@@ -13,7 +13,7 @@ use dwell_station::{Bot, BotProfile};
 
 use crate::check;
 use crate::embedded::{Lab, Seats};
-use crate::export::{Replace, Staging, Takes, stage_sessions, write_staged};
+use crate::export::{Replace, Staging, Takes, write_simulated};
 
 const BOOTHS: usize = 4;
 
@@ -81,8 +81,7 @@ async fn write_results(
             table.add(&session.listed());
         }
     }
-    stage_sessions(&mut staging, table, replace)?;
-    write_staged(staging, Pool::Simulated, replace)?;
+    write_simulated(staging, table, replace)?;
     takes.fetch(client).await
 }
 

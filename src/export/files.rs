@@ -61,12 +61,6 @@ pub(crate) fn write_session(folder: &Path, session: &Listed, replace: Replace) -
     Ok(())
 }
 
-/// Puts all the files of one pool in place, or none.
-pub(crate) fn write_staged(mut staging: Staging, pool: Pool, replace: Replace) -> Result<()> {
-    let update = check(&staging, Omitted::default(), replace)?;
-    place(&mut staging, &update, pool, &[], replace)
-}
-
 /// Puts checked files in place, unless that would mix two pools.
 pub(super) fn place(
     staging: &mut Staging,

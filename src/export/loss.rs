@@ -42,6 +42,9 @@ pub(super) fn find(
     excluded: Option<&Path>,
     erased: &[Erased],
 ) -> Result<Option<String>> {
+    if fs::metadata(old).map_err(durable::at(old))?.len() == 0 {
+        return Ok(None);
+    }
     let extension = new.extension().unwrap_or_default().to_string_lossy();
     if matches!(&*extension, "csv" | "tsv" | "parquet") {
         let sources: Vec<_> = [Some(new), excluded].into_iter().flatten().collect();
@@ -80,7 +83,7 @@ fn in_table(old: &Path, sources: &[&Path], erased: &[Erased]) -> io::Result<Opti
         )
     };
     let name = sources[0].file_name().unwrap_or_default().to_string_lossy();
-    let lost = if name.ends_with("sessions.tsv") || name.ends_with("-sessions_data.csv") {
+    let lost = if name.ends_with("_sessions.tsv") || name.ends_with("-sessions_data.csv") {
         layout.lost_session(kept_rows()?, sources)?
     } else {
         layout.lost_row(kept_rows, sources)?

@@ -9,14 +9,14 @@ use std::{fs, io};
 
 use anyhow::{Context, Result, ensure};
 use dwell_experiment::results::{
-    Destination, Listed, Mark, Part, Role, SessionRecord, SessionsTable, Transcript, read_itm,
+    Listed, Mark, Part, SessionRecord, SessionsTable, Transcript, read_itm,
 };
-use dwell_experiment::{Plan, Side, Subject};
+use dwell_experiment::{Encoding, Plan, Side, Subject};
 use dwell_proto::{Pool, durable};
 
 use super::Replace;
 use super::erased::Erased;
-use super::files::occupied;
+use super::files::{self, Omitted, occupied};
 use super::pools::{DataFile, data_files};
 use super::staging::Staging;
 
@@ -65,20 +65,29 @@ pub(crate) fn list_session(folder: &Path, session: &Listed) -> Result<()> {
     Ok(durable::write(&path, &rows.to_tsv()?)?)
 }
 
-/// Stages the table with these sessions, and with any others that the folder's has.
-pub(crate) fn stage_sessions(
-    staging: &mut Staging,
+/// Puts the files of `simulate` in place with their table of sessions, or writes nothing.
+pub(crate) fn write_simulated(
+    mut staging: Staging,
     table: SessionsTable,
     replace: Replace,
 ) -> Result<()> {
+    let update = files::check(&staging, Omitted::default(), replace)?;
     let path = staging.folder.join(NAME);
     let mut rows = match Rows::read(&path) {
         Ok(rows) => rows,
         Err(_) if replace == Replace::Any => Rows::default(),
         Err(error) => return Err(occupied(&path, format_args!(" ({error})"))),
     };
-    rows.merge(Rows::of(table)?);
-    Ok(staging.create(NAME, Role::Summary)?.write_all(&rows.to_tsv()?)?)
+    let bots = Rows::of(table)?;
+    let mut replaced = bots.rows.keys().filter_map(|key| rows.rows.get(key));
+    if replace == Replace::Outgrown
+        && let Some(row) = replaced.find(|row| cell(row, "pool") != Mark::Simulated.pool())
+    {
+        return Err(occupied(&path, format_args!(" (subject {} is no bot)", cell(row, "subject"))));
+    }
+    files::place(&mut staging, &update, Pool::Simulated, &[], replace)?;
+    rows.merge(bots);
+    Ok(durable::write(&path, &rows.to_tsv()?)?)
 }
 
 /// Removes a subject's rows, and returns whether there were any.
@@ -146,13 +155,26 @@ impl Rows {
     fn read(path: &Path) -> Result<Self> {
         match fs::read(path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Self::default()),
-            bytes => Self::parse(&bytes?),
+            bytes => {
+                // Its owner may have saved it from a spreadsheet.
+                let bytes = bytes?;
+                let decoded = Encoding::decode(&bytes, None)?;
+                let rows = Self::parse(decoded.text.as_bytes())?;
+                if decoded.encoding != Encoding::UTF8 {
+                    eprintln!("note: {} is read as {}", path.display(), decoded.encoding);
+                }
+                Ok(rows)
+            }
         }
     }
 
     /// It refuses whatever it could not write back whole.
     fn parse(bytes: &[u8]) -> Result<Self> {
-        let mut reader = csv::ReaderBuilder::new().delimiter(b'\t').from_reader(bytes);
+        let mut reader = csv::ReaderBuilder::new()
+            .delimiter(b'\t')
+            .flexible(true)
+            .trim(csv::Trim::Headers)
+            .from_reader(bytes);
         let names: Vec<_> = reader.headers()?.iter().map(str::to_owned).collect();
         let mut rows = BTreeMap::new();
         ensure!(
@@ -163,8 +185,8 @@ impl Rows {
             let record = record?;
             let line = record.position().map_or(0, csv::Position::line);
             let row: Row = names.iter().cloned().zip(record.iter().map(str::to_owned)).collect();
-            ensure!(row.len() == names.len(), "two of its columns have one name");
-            if row.values().all(String::is_empty) {
+            ensure!(row.len() == record.len(), "line {line} has a cell with no column of its own");
+            if row.values().all(|cell| cell.trim().is_empty()) {
                 continue;
             }
             let subject = cell(&row, "subject").parse();
@@ -182,13 +204,21 @@ impl Rows {
                 self.names.push(name);
             }
         }
+        let mut replaced = Vec::new();
         for (key, new) in newer.rows {
             let row = self.rows.entry(key).or_default();
             // Another seed means that the number has been given again, to someone else.
             if cell(row, "seed") != cell(&new, "seed") {
+                replaced.extend((!cell(row, "seed").is_empty()).then(|| key.0.label(key.1)));
                 row.clear();
             }
             row.extend(new);
+        }
+        if !replaced.is_empty() {
+            let subjects = super::some_of(&replaced);
+            eprintln!(
+                "note: in {NAME}, new sessions replace the earlier ones of subject {subjects}"
+            );
         }
     }
 
@@ -261,6 +291,16 @@ mod tests {
         assert_eq!(column(folder.path(), "paid"), ["yes"]);
         list(folder.path(), 1, 8, "").unwrap();
         assert_eq!(column(folder.path(), "paid"), [""]);
+    }
+
+    #[test]
+    fn a_table_that_a_spreadsheet_saved_is_read() {
+        let folder = tempfile::tempdir().unwrap();
+        let text = "\u{FEFF}subject\tstate\ttown \r\n1\tcomplete\tŁódź\r\n\t\t\r\n2\tcomplete\r\n";
+        let bytes = Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes));
+        fs::write(folder.path().join(NAME), bytes).unwrap();
+        list(folder.path(), 3, 7, "").unwrap();
+        assert_eq!(column(folder.path(), "town"), ["Łódź", "", ""]);
     }
 
     #[test]

@@ -146,6 +146,10 @@ fn simulate_writes_a_sessions_table_that_a_seed_repeats() {
 
     run(&lab, "simulate s --subjects 2 --seed 1 --out a");
     assert_eq!(lab.read("a/sessions.tsv"), table, "subject 3 is still in the folder");
+
+    write(&lab, "b/sessions.tsv", "subject\tpool\n2\tpeople\n");
+    command(&lab, "simulate s --subjects 2 --out b").fails_saying("subject 2 is no bot");
+    assert_eq!(contents(&lab.path("b")).len(), 1);
 }
 
 #[test]
