@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use dwell_experiment::results::{ExportOptions, Exporter, Format, place_takes};
 use dwell_proto::{Client, Exported, Pool, SessionSummary, Status, durable};
+use tokio::runtime::Builder;
 
 use super::cleaning::Cleaning;
 use super::erased::Erased;
@@ -55,8 +56,12 @@ struct Gathered {
 impl Job<'_> {
     /// Writes nothing unless every file may be written.
     pub(super) fn write(&self) -> Result<Written> {
+        // This thread writes and hashes files between messages. If it also had the connection,
+        // pings would go unanswered meanwhile, and the coordinator would hang up.
+        let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
         let Gathered { mut wanted, mut excluded, takes, erased, partners_takes, status } =
-            home::block_on(self.gather())?;
+            runtime.block_on(self.gather())?;
+        drop(runtime);
         wanted.exporter.check_format().map_err(anyhow::Error::msg)?;
         let notes =
             wanted.exporter.finish(&mut wanted.staging).map_err(durable::at(self.folder))?;
