@@ -84,9 +84,19 @@ impl Shared {
         if let Some((_, study)) = last.as_ref().filter(|(cached, _)| *cached == revision) {
             return Ok(study.clone());
         }
+        // There may be memory for only one.
+        *last = None;
         let study = self.studies.get(revision).map_err(internal)?;
         *last = Some((revision, study.clone()));
         Ok(study)
+    }
+
+    /// Frees the memory of the study that was used last, for one that is arriving.
+    pub(crate) fn forget_study(&self) {
+        // Whoever holds the lock is reading a study, and needs it.
+        if let Ok(mut last) = self.last_study.try_lock() {
+            *last = None;
+        }
     }
 
     /// A new ticket, and whether using it will replace a member.

@@ -10,6 +10,7 @@ pub mod event;
 pub mod fiat;
 pub mod items;
 mod lab_defaults;
+pub mod memory;
 mod order;
 mod plan;
 pub mod prefs;

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::{fs, io};
 
+use crate::memory::{Gauge, Shortage};
 use crate::{fiat, lab_defaults};
 
 /// Where a study keeps the settings taken from its lab's `linger.tcl`.
@@ -16,7 +17,7 @@ const MAX_DEPTH: usize = 16;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Study {
     name: String,
-    files: Arc<BTreeMap<String, Arc<[u8]>>>,
+    files: Arc<BTreeMap<String, Vec<u8>>>,
 }
 
 /// Why a folder cannot be a study.
@@ -47,6 +48,16 @@ pub enum StudyError {
         Study::MAX_BYTES >> 20
     )]
     TooLarge,
+    /// It is within the limits, but this computer cannot hold it.
+    #[error("the study is too large to hold: {0}; move out what the booths do not need")]
+    NoMemory(Shortage),
+}
+
+// As a source, the shortage would be printed a second time.
+impl From<Shortage> for StudyError {
+    fn from(shortage: Shortage) -> Self {
+        Self::NoMemory(shortage)
+    }
 }
 
 impl Study {
@@ -60,16 +71,29 @@ impl Study {
         name: &str,
         files: impl IntoIterator<Item = (String, B)>,
     ) -> Result<Self, StudyError> {
-        if !is_plain_name(name) {
-            return Err(StudyError::BadName(name.to_owned()));
-        }
+        let copied = files.into_iter().map(|(path, bytes)| (path, bytes.into().to_vec()));
+        Self::from_buffers(name, copied)
+    }
+
+    /// Like [`Self::new`], but it copies nothing.
+    pub fn from_buffers(
+        name: &str,
+        files: impl IntoIterator<Item = (String, Vec<u8>)>,
+    ) -> Result<Self, StudyError> {
         let mut gathered = Gathered::default();
         for (path, bytes) in files {
-            let bytes = bytes.into();
             gathered.make_room(bytes.len() as u64)?;
             gathered.add(path, bytes)?;
         }
-        Ok(Self { name: name.to_owned(), files: Arc::new(gathered.files) })
+        Self { name: String::new(), files: Arc::new(gathered.files) }.renamed(name)
+    }
+
+    /// The same files under another name.
+    pub fn renamed(self, name: &str) -> Result<Self, StudyError> {
+        if !is_plain_name(name) {
+            return Err(StudyError::BadName(name.to_owned()));
+        }
+        Ok(Self { name: name.to_owned(), ..self })
     }
 
     /// Reads a folder, leaving out `Results` and hidden files. The study is named after it.
@@ -87,7 +111,7 @@ impl Study {
             return Self::read_folder(path);
         }
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        Self::new(&name, fiat::files_of(path, text_root)?)
+        Self::from_buffers(&name, fiat::files_of(path, text_root)?)
     }
 
     fn read_folder(folder: &Path) -> Result<Self, StudyError> {
@@ -98,10 +122,10 @@ impl Study {
         let mut gathered = Gathered::default();
         gathered.walk(&root, &root, "")?;
         if let Some(defaults) = lab_defaults::beside(folder, &root)? {
-            gathered.add(LAB_DEFAULTS.to_owned(), defaults.into_bytes().into())?;
+            gathered.add(LAB_DEFAULTS.to_owned(), defaults.into_bytes())?;
         }
         let name = folder.file_name().or(root.file_name()).unwrap_or_default();
-        Self::new(&name.to_string_lossy(), gathered.files)
+        Self::from_buffers(&name.to_string_lossy(), gathered.files)
     }
 
     /// The name by which a lab knows it.
@@ -160,9 +184,10 @@ pub(crate) fn unreadable(path: &Path) -> impl Fn(io::Error) -> StudyError {
 /// Files on their way into a study, counted against its limits.
 #[derive(Default)]
 struct Gathered {
-    files: BTreeMap<String, Arc<[u8]>>,
+    files: BTreeMap<String, Vec<u8>>,
     entries: usize,
     bytes: u64,
+    memory: Gauge,
 }
 
 impl Gathered {
@@ -175,7 +200,7 @@ impl Gathered {
         Ok(())
     }
 
-    fn add(&mut self, path: String, bytes: Arc<[u8]>) -> Result<(), StudyError> {
+    fn add(&mut self, path: String, bytes: Vec<u8>) -> Result<(), StudyError> {
         if !path.split('/').all(is_plain_name) || path.split('/').count() > MAX_DEPTH {
             return Err(StudyError::BadName(path));
         }
@@ -208,8 +233,9 @@ impl Gathered {
                 self.walk(root, &target, &format!("{prefix}{name}/"))?;
             } else if metadata.is_file() {
                 self.make_room(metadata.len())?;
+                self.memory.allow(metadata.len() as usize)?;
                 let bytes = fs::read(&target).map_err(unreadable(&path))?;
-                self.add(format!("{prefix}{name}"), bytes.into())?;
+                self.add(format!("{prefix}{name}"), bytes)?;
             }
         }
         Ok(())

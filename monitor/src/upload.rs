@@ -51,7 +51,7 @@ pub(crate) async fn receive(gateway: Shared, mut form: Multipart) -> Result<Html
 /// Goes by way of a folder, so that the rules are those of `dwell push`.
 fn read(files: Vec<(String, Vec<u8>)>) -> Result<Study, Failure> {
     // This refuses any path that could leave the folder.
-    let upload = Study::new("upload", files)?;
+    let upload = Study::from_buffers("upload", files)?;
     let name = upload
         .files()
         .find_map(|(path, _)| path.split_once('/'))

@@ -7,8 +7,10 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use dwell_experiment::Study;
+use dwell_experiment::memory::Gauge;
+use dwell_experiment::{Study, StudyError};
 
+use crate::takes::Seal;
 use crate::{Digest, Revision, durable};
 
 /// A file that stands in a folder of revisions in their place, and has the path from there to the
@@ -63,11 +65,19 @@ impl StudyStore {
         let manifest = String::from_utf8(self.read(revision.0)?).map_err(|_| damaged())?;
         let mut lines = manifest.lines();
         let name = lines.next().ok_or_else(damaged)?;
-        let file = |line: &str| {
+        let mut files = Vec::new();
+        let mut memory = Gauge::default();
+        for line in lines {
             let (hash, path) = line.split_once(' ').ok_or_else(damaged)?;
-            Ok((path.to_owned(), self.read(Digest::from_hex(hash).ok_or_else(damaged)?)?))
-        };
-        Study::new(name, lines.map(file).collect::<io::Result<Vec<_>>>()?).map_err(|_| damaged())
+            let digest = Digest::from_hex(hash).ok_or_else(damaged)?;
+            // Reading names a file that is missing.
+            let size = self.path(digest).metadata().map_or(0, |metadata| metadata.len());
+            memory.allow(size as usize).map_err(|shortage| {
+                io::Error::new(io::ErrorKind::OutOfMemory, StudyError::from(shortage))
+            })?;
+            files.push((path.to_owned(), self.read(digest)?));
+        }
+        Study::from_buffers(name, files).map_err(|_| damaged())
     }
 
     /// Every stored file, manifests included, read one at a time and checked against its hash.
@@ -83,7 +93,7 @@ impl StudyStore {
     pub(crate) fn write(&self, bytes: &[u8]) -> io::Result<Digest> {
         let digest = Digest::of(bytes);
         let path = self.path(digest);
-        if !fs::read(&path).is_ok_and(|stored| stored == bytes) {
+        if !Seal::of_file(&path).is_ok_and(|stored| stored.checksum == digest) {
             durable::write(&path, bytes)?;
         }
         Ok(digest)

@@ -1,5 +1,6 @@
 //! A study as a stream of small messages.
 
+use dwell_experiment::memory::Gauge;
 use dwell_experiment::{Study, StudyError};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
@@ -51,6 +52,7 @@ pub async fn receive_study(
     let mut name: Option<String> = None;
     let mut files: Vec<(String, Vec<u8>)> = Vec::new();
     let mut size = 0;
+    let mut memory = Gauge::default();
     loop {
         let chunk = chunks.next().await.ok_or_else(malformed)?.map_err(CallError::from)?;
         match (&name, chunk.piece.ok_or_else(malformed)?) {
@@ -72,9 +74,15 @@ pub async fn receive_study(
                     return Err(StudyError::TooLarge.into());
                 }
                 let (_, bytes) = files.last_mut().ok_or_else(malformed)?;
-                if bytes.is_empty() { *bytes = data } else { bytes.extend(data) }
+                if bytes.is_empty() {
+                    memory.allow(data.len()).map_err(StudyError::from)?;
+                    *bytes = data;
+                } else {
+                    memory.reserve(bytes, data.len()).map_err(StudyError::from)?;
+                    bytes.extend(data);
+                }
             }
-            (Some(name), Piece::End(_)) => return Ok(Study::new(name, files)?),
+            (Some(name), Piece::End(_)) => return Ok(Study::from_buffers(name, files)?),
             _ => return Err(malformed().into()),
         }
     }

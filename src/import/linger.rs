@@ -112,9 +112,7 @@ impl Results {
         let names = ["items", "items.txt", "preferences", "preferences.txt"];
         let is_study = |folder: &&PathBuf| names.iter().any(|name| folder.join(name).is_file());
         let folder = self.experiment.as_ref().filter(is_study)?;
-        let study = Study::read(folder).and_then(|study| {
-            Study::new(&self.study, study.files().map(|(path, bytes)| (path.to_owned(), bytes)))
-        });
+        let study = Study::read(folder).and_then(|study| study.renamed(&self.study));
         let study = study.ok().filter(|study| Design::of(study).is_ok());
         if study.is_none() {
             eprintln!("warning: the study in {} cannot run; see `dwell check`", folder.display());

@@ -37,10 +37,11 @@ pub(super) fn run(
     let session = match study {
         Some(study) => {
             lab.push(&study)?;
+            // The coordinator and the station are about to read a copy each.
+            let name = study.name().to_owned();
+            drop(study);
             let seats = Seats::One(BOOTH, results.side);
-            lab.seat(study.name(), seats, Some(subject), None)?
-                .pop()
-                .context("no session was started")?
+            lab.seat(&name, seats, Some(subject), None)?.pop().context("no session was started")?
         }
         None => {
             let session = lab.status()?.sessions.pop().context("that session never began")?;

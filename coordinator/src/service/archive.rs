@@ -51,6 +51,7 @@ impl Archive for Service {
         request: Request<Streaming<v1::StudyChunk>>,
     ) -> Answer<v1::AddStudyResponse> {
         let (by, chunks) = open(request)?;
+        self.0.forget_study();
         let study = receive_study(chunks).await;
         let study = study.map_err(|error| Status::invalid_argument(error.to_string()))?;
         let name = study.name().to_owned();

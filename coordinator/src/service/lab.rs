@@ -57,6 +57,7 @@ impl Lab for Service {
 
     async fn push(&self, request: Request<Streaming<v1::StudyChunk>>) -> Answer<v1::PushResponse> {
         let (by, chunks) = open(request)?;
+        self.shared.forget_study();
         let study = receive_study(chunks).await;
         let study = study.map_err(|error| Status::invalid_argument(error.to_string()))?;
         let name = study.name().to_owned();

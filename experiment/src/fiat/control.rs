@@ -277,9 +277,11 @@ pub(crate) fn files_of(
     text_root: Option<&Path>,
 ) -> Result<Vec<(String, Vec<u8>)>, StudyError> {
     let mut room = Study::MAX_BYTES;
+    let mut memory = crate::memory::Gauge::default();
     let mut read = |path: &Path| {
         let size = path.metadata().map_err(unreadable(path))?.len();
         room = room.checked_sub(size).ok_or(StudyError::TooLarge)?;
+        memory.allow(size as usize)?;
         fs::read(path).map_err(unreadable(path))
     };
     let control = read(path)?;
