@@ -135,6 +135,11 @@ pub(crate) struct Sound {
 }
 
 impl Sound {
+    /// The memory that its samples take.
+    pub(crate) fn bytes(&self) -> usize {
+        size_of_val(&*self.frames)
+    }
+
     pub(crate) fn length(&self) -> Micros {
         span_of(self.frames.len() as u64, self.rate)
     }

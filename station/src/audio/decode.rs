@@ -3,6 +3,7 @@
 use std::f32::consts::TAU;
 use std::io::{Cursor, ErrorKind};
 
+use dwell_experiment::memory::{Gauge, Shortage};
 use symphonia::core::errors::Error;
 use symphonia::core::formats::TrackType;
 use symphonia::core::formats::probe::Hint;
@@ -43,6 +44,7 @@ fn read(bytes: &[u8]) -> Result<(u32, Vec<Frame>), String> {
     let track = track.id;
 
     let (mut rate, mut frames, mut samples) = (None, Vec::new(), Vec::<f32>::new());
+    let mut memory = Gauge::default();
     loop {
         let packet = match reader.next_packet() {
             Ok(Some(packet)) if packet.track_id == track => packet,
@@ -65,13 +67,20 @@ fn read(bytes: &[u8]) -> Result<(u32, Vec<Frame>), String> {
         if !samples.iter().all(|sample| sample.is_finite()) {
             return Err("the file is damaged (a sample is not a number)".to_owned());
         }
+        memory.reserve(&mut frames, samples.len() / channels).map_err(too_long)?;
         frames.extend(samples.chunks_exact(channels).map(|it| [it[0], it[channels - 1]]));
         if frames.len() > MAX_FRAMES.min(MAX_MINUTES * 60 * own_rate as usize) {
             return Err(format!("it is too long; the most is {MAX_MINUTES} minutes at 48000 Hz"));
         }
     }
     let rate = rate.filter(|_| !frames.is_empty()).ok_or("there is no sound in the file")?;
+    // They are copied once more, to be shared.
+    Gauge::default().allow(size_of_val(frames.as_slice())).map_err(too_long)?;
     Ok((rate, frames))
+}
+
+pub(super) fn too_long(shortage: Shortage) -> String {
+    format!("{shortage}; shorten it, or use deleteSound on others")
 }
 
 /// A fifth of a second at 880 Hz, faded at both ends so that it does not click.

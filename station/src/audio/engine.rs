@@ -21,11 +21,12 @@ use std::sync::mpsc::{self, Sender};
 use std::thread::{self, JoinHandle};
 
 use dwell_experiment::event::Micros;
+use dwell_experiment::memory::Gauge;
 
 use super::takes::Takes;
 use super::{
-    Audio, AudioError, Device, Ear, Level, Mouth, Sound, Source, TakeFolder, TakeId, TakeOrder,
-    decode,
+    Audio, AudioError, Device, Ear, Frame, Level, Mouth, Sound, Source, TakeFolder, TakeId,
+    TakeOrder, decode, frames_in,
 };
 use crate::clock;
 use crate::job::Recorder;
@@ -102,7 +103,14 @@ impl Audio for Engine {
 
     fn load(&mut self, name: &str, bytes: &[u8]) -> Result<Sound, AudioError> {
         let sound = decode::decode(name, bytes)?;
-        Ok(resample::sound(sound, self.loudspeaker()?.rate))
+        let rate = self.loudspeaker()?.rate;
+        if rate != sound.rate {
+            // The new frames are gathered in a buffer that doubles, and then copied.
+            let bytes = 3 * size_of::<Frame>() * frames_in(sound.length(), rate) as usize;
+            let refuse = |shortage| AudioError(format!("{name}: {}", decode::too_long(shortage)));
+            Gauge::default().allow(bytes).map_err(refuse)?;
+        }
+        Ok(resample::sound(sound, rate))
     }
 
     fn beep(&mut self) -> Result<Sound, AudioError> {

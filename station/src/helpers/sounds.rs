@@ -40,7 +40,14 @@ fn load_sound(interp: &mut Interp, args: &[Value]) -> Result<Value> {
             beep
         }
     };
-    let loaded = &mut interp.session().sounds.loaded;
+    let sounds = &mut interp.session().sounds;
+    // Many short sounds add up, and this leaves room for the next.
+    sounds.memory.allow(sound.bytes()).map_err(|_| {
+        Error::new(format!(
+            "{file}: this computer or its `ulimit` allows no memory for more sounds; use deleteSound"
+        ))
+    })?;
+    let loaded = &mut sounds.loaded;
     if loaded.len() >= MAX_SOUNDS {
         return Err(Error::new(format!("{MAX_SOUNDS} sounds may be loaded; use deleteSound")));
     }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use dwell_experiment::memory::Gauge;
 use dwell_tcl::{Error, Result};
 
 use super::Session;
@@ -15,6 +16,8 @@ pub(crate) struct Sounds {
     pub used: BTreeSet<Device>,
     /// By the names that scripts gave them.
     pub loaded: HashMap<String, Sound>,
+    /// Of all that have been loaded.
+    pub memory: Gauge,
     /// How many sounds have been started.
     pub started: i64,
     pub recordings: HashMap<String, TakeId>,

@@ -4,9 +4,10 @@ use std::collections::HashMap;
 use std::io::Cursor;
 use std::sync::Arc;
 
+use dwell_experiment::memory::Gauge;
 use dwell_experiment::script::{Helper, Loaded};
 use dwell_tcl::{Error, Interp, Result, Value};
-use image::{ImageReader, ImageResult, Limits};
+use image::{DynamicImage, ImageDecoder, ImageReader, Limits};
 
 use super::{options, pick, subcommand};
 use crate::scene::Picture;
@@ -18,11 +19,14 @@ pub(super) const COMMANDS: &[(&str, Helper)] = &[("image", image_command)];
 const MAX_SIDE: u32 = 8192;
 /// The most that a session's pictures may take together when decoded, in bytes.
 const MAX_BYTES: usize = 2 << 30;
+const SAVE_MEMORY: &str =
+    "each pixel takes 4 bytes, so scale them to the screen or \"image delete\" those not needed";
 
 #[derive(Default)]
 pub(super) struct Images {
     by_name: HashMap<String, Arc<Picture>>,
     created: usize,
+    memory: Gauge,
 }
 
 impl Images {
@@ -57,25 +61,35 @@ fn create(interp: &mut Interp, args: &[Value]) -> Result<Value> {
     let study = Loaded::of(interp).study().clone();
     let missing = || Error::new(format!("the study has no image file \"{file}\""));
     let (path, bytes) = study.file(file.as_str()).ok_or_else(missing)?;
-    let picture = decode(bytes).map_err(|cause| Error::new(format!("{path}: {cause}")))?;
 
     let images = &mut interp.session().tk.images;
-    if images.by_name.values().map(|it| it.rgba.len()).sum::<usize>() > MAX_BYTES {
-        return Err(Error::new(
-            "the images take too much memory; \"image delete\" those not needed",
-        ));
+    let held: usize = images.by_name.values().map(|picture| picture.rgba.len()).sum();
+    if held > MAX_BYTES {
+        let limit = MAX_BYTES >> 30;
+        return Err(Error::new(format!(
+            "{path}: images may take {limit} GiB in all; {SAVE_MEMORY}"
+        )));
     }
+    let picture = decode(bytes, &mut images.memory)
+        .map_err(|cause| Error::new(format!("{path}: {cause}")))?;
     images.created += 1;
     let name = name.first().map_or_else(|| format!("image{}", images.created), Value::to_string);
     images.by_name.insert(name.clone(), Arc::new(picture));
     Ok(name.into())
 }
 
-fn decode(bytes: &[u8]) -> ImageResult<Picture> {
+fn decode(bytes: &[u8], memory: &mut Gauge) -> Result<Picture, Box<dyn std::error::Error>> {
     let mut limits = Limits::default();
     (limits.max_image_width, limits.max_image_height) = (Some(MAX_SIDE), Some(MAX_SIDE));
     let mut reader = ImageReader::new(Cursor::new(bytes)).with_guessed_format()?;
     reader.limits(limits);
-    let image = reader.decode()?.into_rgba8();
-    Ok(Picture { width: image.width(), height: image.height(), rgba: image.into_raw() })
+    let decoder = reader.into_decoder()?;
+    let (width, height) = decoder.dimensions();
+    // For a moment it is there both in the file's own form and as RGBA.
+    let needed = decoder.total_bytes() + 4 * u64::from(width) * u64::from(height);
+    memory.allow(needed as usize).map_err(|_| {
+        format!("this computer or its `ulimit` allows no memory for more images; {SAVE_MEMORY}")
+    })?;
+    let rgba = DynamicImage::from_decoder(decoder)?.into_rgba8().into_raw();
+    Ok(Picture { width, height, rgba })
 }
