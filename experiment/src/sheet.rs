@@ -8,6 +8,7 @@ mod workbook;
 
 use csv::StringRecord;
 
+use crate::memory::Shortage;
 use crate::{Diagnostic, Encoding, Severity};
 
 pub use number::{DecimalMark, Numeral};
@@ -157,6 +158,10 @@ fn find_header(rows: &[Row], hints: Hints) -> Option<(usize, usize)> {
     };
     let best = rows.iter().map(score).enumerate().rev().max_by_key(|&(_, score)| score);
     best.map(|(place, (found, _))| (place, found))
+}
+
+fn no_memory(shortage: Shortage) -> Diagnostic {
+    fault(None, format!("the table is too large to read: {shortage}"))
 }
 
 fn fault(line: Option<u32>, cause: impl Into<String>) -> Diagnostic {

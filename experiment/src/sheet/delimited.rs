@@ -1,6 +1,7 @@
 //! Tables in text, with commas, tabs, semicolons, bars or spaces between their cells.
 
-use super::{Hints, MAX_TITLE_ROWS, Row, Sheet, fault, find_header};
+use super::{Hints, MAX_TITLE_ROWS, Row, Sheet, fault, find_header, no_memory};
+use crate::memory::Gauge;
 use crate::{Diagnostic, Encoding, Severity};
 
 /// The likeliest comes last.
@@ -12,7 +13,7 @@ pub(super) fn read(bytes: &[u8], hints: Hints) -> Result<Sheet, Diagnostic> {
     let text = &*decoded.text;
     let delimiter = DELIMITERS.into_iter().max_by_key(|&it| aptness(text, it, hints));
     let delimiter = delimiter.unwrap_or(b',');
-    let mut sheet = Sheet::of(rows(text, delimiter).collect(), hints)?;
+    let mut sheet = Sheet::of(all_rows(text, delimiter)?, hints)?;
 
     let width = sheet.header.cells.len();
     if lacks_first_name(&sheet.header, &sheet.rows, delimiter) {
@@ -42,6 +43,19 @@ pub(super) fn read(bytes: &[u8], hints: Hints) -> Result<Sheet, Diagnostic> {
     });
     sheet.has_semicolons = delimiter == b';';
     Ok(sheet)
+}
+
+fn all_rows(text: &str, delimiter: u8) -> Result<Vec<Row>, Diagnostic> {
+    /// What a row takes beside its text and its cells' bounds.
+    const OVERHEAD: usize = 128;
+    let mut all = Vec::new();
+    let mut memory = Gauge::default();
+    for row in rows(text, delimiter) {
+        let bytes = OVERHEAD + row.cells.as_slice().len() + row.cells.len() * size_of::<usize>();
+        memory.allow(bytes).and_then(|()| memory.reserve(&mut all, 1)).map_err(no_memory)?;
+        all.push(row);
+    }
+    Ok(all)
 }
 
 fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {

@@ -4,20 +4,26 @@ use std::io::Cursor;
 
 use calamine::{DataRef, Reader, Xlsx, XlsxError};
 
-use super::{Hints, Row, Sheet, fault, find_header};
+use super::{Hints, Row, Sheet, fault, find_header, no_memory};
 use crate::Diagnostic;
+use crate::memory::Gauge;
 
-const MAX_UNPACKED_BYTES: u128 = 1 << 30;
+const MAX_UNPACKED_BYTES: u64 = 1 << 30;
 /// Counts the empty cells to the left of full ones too.
 const MAX_TEXT_BYTES: usize = 1 << 30;
+/// How many times over a text may be in memory: as XML in a buffer that doubles, as a cell, in its
+/// row, and in what the caller makes of that.
+const COPIES: usize = 4;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
 pub(super) fn read(bytes: &[u8], hints: Hints) -> Result<Sheet, Diagnostic> {
-    let archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(unreadable)?;
-    if archive.decompressed_size().is_some_and(|size| size > MAX_UNPACKED_BYTES) {
+    let unpacked = unpacked_size(bytes).map_err(unreadable)?;
+    if unpacked > MAX_UNPACKED_BYTES {
         return Err(too_large());
     }
+    // The XML reader cannot be stopped midway, and one cell may hold nearly all of this.
+    Gauge::default().allow(COPIES.saturating_mul(unpacked as usize)).map_err(no_memory)?;
     let mut workbook = Workbook::new(Cursor::new(bytes)).map_err(unreadable)?;
     let mut tabs = workbook.sheet_names();
     if let Some(wanted) = hints.tab {
@@ -46,27 +52,47 @@ pub(super) fn read(bytes: &[u8], hints: Hints) -> Result<Sheet, Diagnostic> {
     Ok(Sheet { doubt, ..Sheet::of(rows, hints)? })
 }
 
+/// The archive's own total is missing for programs that write it as a stream. Unpacking stops at
+/// the size that an entry declares.
+fn unpacked_size(bytes: &[u8]) -> zip::result::ZipResult<u64> {
+    let mut archive = zip::ZipArchive::new(Cursor::new(bytes))?;
+    let mut total = 0_u64;
+    for index in 0..archive.len() {
+        total = total.saturating_add(archive.by_index_raw(index)?.size());
+    }
+    Ok(total)
+}
+
 fn rows(workbook: &mut Workbook, tab: &str) -> Result<Vec<Row>, Diagnostic> {
     let mut reader = match workbook.worksheet_cells_reader(tab) {
         Err(XlsxError::NotAWorksheet(_)) => return Ok(Vec::new()),
         reader => reader.map_err(unreadable)?,
     };
     let (mut rows, mut cells, mut line, mut size) = (Vec::new(), Vec::<String>::new(), 0, 0);
+    let mut memory = Gauge::default();
     loop {
         let cell = reader.next_cell().map_err(unreadable)?;
         let position = cell.as_ref().map(calamine::Cell::get_position);
         if position.is_none_or(|(row, _)| row.saturating_add(1) != line) {
+            // The row is gathered in a buffer that doubles.
+            memory.allow(2 * cells.iter().map(String::len).sum::<usize>()).map_err(no_memory)?;
             rows.extend(Row::new(line, cells.iter().map(String::as_str)));
             cells.clear();
         }
-        let (Some(cell), Some((row, column))) = (cell, position) else { return Ok(rows) };
+        let (Some(cell), Some((row, column))) = (cell, position) else {
+            // A text that many cells share is in the file only once, so its size said nothing of this.
+            Gauge::default().allow((COPIES - 1).saturating_mul(size)).map_err(no_memory)?;
+            return Ok(rows);
+        };
         let (text, column) = (text_of(cell.get_value()), column as usize);
         line = row.saturating_add(1);
         if !text.is_empty() {
-            size += text.len() + (column + 1).saturating_sub(cells.len()) * size_of::<String>();
+            let added = text.len() + (column + 1).saturating_sub(cells.len()) * size_of::<String>();
+            size += added;
             if size > MAX_TEXT_BYTES {
                 return Err(too_large());
             }
+            memory.allow(added).map_err(no_memory)?;
             cells.resize(cells.len().max(column + 1), String::new());
             cells[column] = text;
         }
