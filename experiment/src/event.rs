@@ -1,4 +1,7 @@
 //! What happens in a session, as the station records it.
+//!
+//! Each enum here has a twin in `event.proto`. They list their variants' names so that a test in
+//! `dwell-proto` can tell when one has none.
 
 mod reading;
 mod sound;
@@ -53,7 +56,7 @@ pub struct Event {
 }
 
 /// The things that can happen.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, strum::VariantNames)]
 #[non_exhaustive]
 pub enum EventKind {
     /// The study is loaded and the first screen is about to appear.
@@ -156,7 +159,7 @@ pub struct Setup {
 }
 
 /// The stages of a session, in order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::VariantNames)]
 pub enum Stage {
     /// Instructions and practice.
     Introduction,
@@ -167,7 +170,7 @@ pub enum Stage {
 }
 
 /// Why a station stopped running a session.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, strum::VariantNames)]
 #[non_exhaustive]
 pub enum Ending {
     /// Every trial was run, whatever became of the goodbye.
@@ -227,7 +230,7 @@ pub struct Response {
 }
 
 /// What a [`Response`] responds to.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::VariantNames)]
 #[non_exhaustive]
 pub enum ResponseKind {
     /// A block, read at the subject's pace.

@@ -2,6 +2,8 @@
 
 mod reading;
 mod sound;
+#[cfg(test)]
+mod tests;
 
 use dwell_experiment::event::{
     Ending, Event, EventKind, Flags, Micros, Response, ResponseKind, Setup, Stage,
@@ -66,7 +68,7 @@ pub fn encode_event(event: Event) -> Vec<u8> {
             let cells = cells.into_iter().map(|(name, value)| v1::reading::Cell { name, value });
             Kind::ItemColumns(v1::ItemColumns { code: Some(code.into()), cells: cells.collect() })
         }
-        // A kind that has no twin yet is at least kept as text.
+        // The compiler cannot see that there is no other, so `tests.rs` does.
         other => Kind::Notice(format!("{other:?}")),
     };
     v1::Event { at: event.at.0, kind: Some(kind) }.encode_to_vec()
@@ -202,6 +204,7 @@ impl From<Ending> for v1::Ending {
             Ending::Stopped => Reason::Stopped(Mark {}),
             Ending::Failed(message) => Reason::Failed(message),
             Ending::Crashed => Reason::Crashed(Mark {}),
+            // As for kinds of event, `tests.rs` sees that there is no other.
             other => Reason::Failed(format!("{other:?}")),
         };
         Self { reason: Some(reason) }
@@ -218,89 +221,5 @@ impl From<v1::Ending> for Ending {
             Some(Reason::Crashed(_)) => Self::Crashed,
             None => Self::Failed("only a later version of Dwell can say why".to_owned()),
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use rand::prelude::*;
-
-    use super::*;
-
-    fn text(rng: &mut StdRng) -> String {
-        (0..rng.random_range(0..6)).map(|_| rng.random::<char>()).collect()
-    }
-
-    fn maybe<T>(rng: &mut StdRng, value: impl FnOnce(&mut StdRng) -> T) -> Option<T> {
-        rng.random_bool(0.7).then(|| value(rng))
-    }
-
-    fn kind(rng: &mut StdRng) -> EventKind {
-        let code = TrialCode { experiment: text(rng), item: text(rng), condition: text(rng) };
-        let small = |rng: &mut StdRng| rng.random_range(0..3);
-        match rng.random_range(0..12) {
-            0 => EventKind::Began(Setup {
-                version: text(rng),
-                wall_clock: rng.random(),
-                width: rng.random(),
-                height: rng.random(),
-                scale: rng.random(),
-                fonts: vec![(text(rng), text(rng))],
-                timing_source: text(rng),
-                encoding: Encoding::named(
-                    ["utf-8", "iso8859-1", "unicode", "utf-16be", "cp1252"].choose(rng).unwrap(),
-                )
-                .unwrap(),
-            }),
-            1 => EventKind::Entered(STAGES.choose(rng).unwrap().0),
-            2 => EventKind::TrialBegan { number: maybe(rng, small), code },
-            3 => EventKind::TrialEnded,
-            4 => EventKind::Response(Response {
-                code,
-                kind: RESPONSE_KINDS.choose(rng).unwrap().0,
-                block: maybe(rng, small),
-                line: maybe(rng, small),
-                text: text(rng),
-                word: text(rng),
-                tag: text(rng),
-                answer: text(rng),
-                correct: maybe(rng, |rng| rng.random()),
-                choices: vec![text(rng), text(rng)],
-                onset: Micros(rng.random()),
-                response: Micros(rng.random()),
-                flags: Flags(rng.random()),
-            }),
-            5 => EventKind::Line(text(rng)),
-            6 => EventKind::IgnoredPress { key: text(rng) },
-            7 => EventKind::Notice(text(rng)),
-            8 => EventKind::Paused,
-            9 => EventKind::Resumed,
-            10 => EventKind::ClockOffset {
-                offset: Micros(rng.random()),
-                round_trip: Micros(rng.random()),
-            },
-            _ => {
-                let failed = Ending::Failed(text(rng));
-                let all =
-                    [Ending::Finished, Ending::Quit, Ending::Stopped, Ending::Crashed, failed];
-                EventKind::Ended(all.choose(rng).unwrap().clone())
-            }
-        }
-    }
-
-    #[test]
-    fn every_event_survives_encoding() {
-        let mut rng = StdRng::seed_from_u64(1);
-        for _ in 0..3000 {
-            let event = Event { at: Micros(rng.random()), kind: kind(&mut rng) };
-            assert_eq!(decode_event(&encode_event(event.clone())), Ok(Some(event)));
-        }
-    }
-
-    #[test]
-    fn a_kind_from_a_later_version_is_skipped_but_garbage_is_refused() {
-        let empty_field_99 = [0x08, 0x01, 0x9A, 0x06, 0x00];
-        assert_eq!(decode_event(&empty_field_99), Ok(None));
-        assert_eq!(decode_event(&[0xFF; 3]), Err(Malformed("event")));
     }
 }

@@ -32,7 +32,7 @@ impl Reading {
 }
 
 /// What the experimenter made of a [`Reading`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::VariantNames)]
 #[non_exhaustive]
 pub enum Verdict {
     /// The take is kept.

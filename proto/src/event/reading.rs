@@ -5,7 +5,7 @@ use dwell_experiment::event::{Micros, Reading, Verdict};
 use super::{from_wire, to_wire};
 use crate::v1;
 
-const VERDICTS: [(Verdict, v1::Verdict); 3] = [
+pub(super) const VERDICTS: [(Verdict, v1::Verdict); 3] = [
     (Verdict::Kept, v1::Verdict::Kept),
     (Verdict::Flagged, v1::Verdict::Flagged),
     (Verdict::Skipped, v1::Verdict::Skipped),
