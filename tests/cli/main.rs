@@ -15,6 +15,8 @@ mod fit;
 mod full_disks;
 mod lab;
 mod link;
+#[cfg(target_os = "linux")]
+mod memory;
 mod monitor;
 mod pairs;
 #[cfg(all(feature = "station", target_os = "linux"))]

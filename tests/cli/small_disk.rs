@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::support::{Process, eventually};
+use crate::support::{Process, eventually, wrap};
 
 const MEGABYTES: u64 = 48;
 
@@ -49,14 +49,7 @@ impl SmallDisk {
         entered.arg(self.holder.id().to_string());
         entered.args(["sh", "-c", r#"cd "$0" && exec "$@""#]);
         entered.arg(command.get_current_dir().unwrap_or(Path::new("/")));
-        entered.arg(command.get_program()).args(command.get_args());
-        for (name, value) in command.get_envs() {
-            match value {
-                Some(value) => entered.env(name, value),
-                None => entered.env_remove(name),
-            };
-        }
-        entered
+        wrap(entered, command)
     }
 
     pub(crate) fn fill(&self) {

@@ -22,6 +22,22 @@ pub(crate) fn dwell(home: &Path) -> Command {
     command
 }
 
+/// Has a program such as `nice` run a command, with that command's folder and environment.
+#[allow(dead_code, reason = "only some tests on Linux ask")]
+pub(crate) fn wrap(mut outer: Command, inner: &Command) -> Command {
+    outer.arg(inner.get_program()).args(inner.get_args()).stdin(Stdio::null());
+    if let Some(folder) = inner.get_current_dir() {
+        outer.current_dir(folder);
+    }
+    for (name, value) in inner.get_envs() {
+        match value {
+            Some(value) => outer.env(name, value),
+            None => outer.env_remove(name),
+        };
+    }
+    outer
+}
+
 /// The folder that `DWELL_REFERENCE` names.
 pub(crate) fn reference() -> PathBuf {
     let folder = std::env::var_os("DWELL_REFERENCE").expect("DWELL_REFERENCE is not set");
