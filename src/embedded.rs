@@ -9,8 +9,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use dwell_coordinator::{Coordinator, Handle};
+use dwell_experiment::memory::Gauge;
 use dwell_experiment::results::SessionRecord;
-use dwell_experiment::{Side, Study, Subject};
+use dwell_experiment::{Side, Study, StudyError, Subject};
 use dwell_monitor::{Monitor, Options};
 use dwell_proto::v1::StartRequest;
 use dwell_proto::v1::start_request::Pair;
@@ -62,6 +63,16 @@ struct Server {
     /// Dropping it stops the server.
     keep_running: oneshot::Sender<()>,
     task: tokio::task::JoinHandle<Result<(), dwell_coordinator::Error>>,
+}
+
+/// Refuses a study that leaves no memory for a lab to run it. Call it before any thread or window
+/// is made, since those cannot fail gently.
+pub(crate) fn check_memory(study: &Study) -> Result<(), StudyError> {
+    /// About the address space that the window and the threads reserve.
+    const LAB_BYTES: usize = 768 << 20;
+    let copy: usize = study.files().map(|(_, bytes)| bytes.len()).sum();
+    // They make do with less where they must, so a small study is never refused for them.
+    Ok(Gauge::default().allow(copy + LAB_BYTES.min(copy.saturating_mul(3)))?)
 }
 
 impl Lab {

@@ -8,9 +8,9 @@ use std::path::{self, Path, PathBuf};
 use anyhow::{Context, Result};
 use dwell_experiment::{Study, fiat};
 
-use crate::check;
 use crate::store::Marker;
 use crate::window::{SoundArgs, with_window_and_sound};
+use crate::{check, embedded};
 use response::Response;
 
 #[derive(clap::Args)]
@@ -47,6 +47,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         return with_window_and_sound(args.sound, |it| sitting::run(&response, None, it));
     }
     let study = Study::read_with_texts(&control, args.text_root.as_deref())?;
+    embedded::check_memory(&study)?;
     check::before_use(&study)?;
     let (root, control) = (path::absolute(&args.root)?, path::absolute(control)?);
     let beside = control.parent().unwrap_or(Path::new("/"));

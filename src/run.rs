@@ -13,8 +13,8 @@ use dwell_experiment::fiat::Control;
 use dwell_experiment::{Design, Plan, Side, Study, Subject};
 use dwell_station::{Bot, Job, Mode, Presenter, Remote};
 
-use crate::check;
 use crate::window::{SoundArgs, with_window_and_sound};
+use crate::{check, embedded};
 use results::Results;
 
 #[derive(Clone, clap::Args)]
@@ -120,6 +120,9 @@ fn prepare(args: &Args, folder: &Path, study: &Study) -> Result<Subject> {
             let next = offer.next;
             bail!("subject {subject} has a session already; {remedy}use -s {next}");
         }
+    }
+    if !args.test && !args.batch {
+        embedded::check_memory(study)?;
     }
     check::before_use(study)?;
     ensure!(

@@ -40,6 +40,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> Result<()> {
     let study = Study::read_with_texts(&args.folder, args.text_root.as_deref())?;
+    crate::embedded::check_memory(&study)?;
     check::before_use(&study)?;
     let mut profile = BotProfile::default();
     profile.seed = args.seed.map_or_else(rand::random, |seed| seed as u64);

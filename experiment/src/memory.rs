@@ -9,13 +9,9 @@ const MAX_HEADROOM: usize = 256 << 20;
 
 /// The system would not give the memory that something needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error(
-    "it needs at least {} MiB of memory, which is more than this computer or its `ulimit` allows",
-    .bytes.div_ceil(1 << 20)
-)]
-pub struct Shortage {
-    bytes: usize,
-}
+#[error("it needs more memory than this computer or its `ulimit` allows")]
+#[non_exhaustive]
+pub struct Shortage;
 
 /// Counts the memory that one thing takes as it grows, and asks the system before each large step.
 ///
@@ -34,7 +30,7 @@ impl Gauge {
         if total - self.asked_at >= STEP {
             let mut probe = Vec::<u8>::new();
             let wanted = bytes.saturating_add(total.min(MAX_HEADROOM));
-            probe.try_reserve_exact(wanted).map_err(|_| Shortage { bytes: total })?;
+            probe.try_reserve_exact(wanted).map_err(|_| Shortage)?;
             // The compiler may remove an allocation that nothing uses.
             black_box(&probe);
             self.asked_at = total;
@@ -51,7 +47,7 @@ impl Gauge {
         // The usual doubling would ask for up to twice what is needed.
         let growth = items.max(buffer.len() / 16);
         self.allow(growth.saturating_mul(size_of::<T>()))?;
-        buffer.try_reserve_exact(growth).map_err(|_| Shortage { bytes: self.taken })
+        buffer.try_reserve_exact(growth).map_err(|_| Shortage)
     }
 }
 

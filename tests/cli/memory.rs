@@ -40,6 +40,8 @@ fn a_study_is_read_with_no_second_copy_and_refused_where_one_does_not_fit() {
     study_with(study.path(), "film", b"", 1000 << 20);
     check(TWO_GB, study.path()).succeeds();
     check(ONE_GB, study.path()).fails_saying(NO_MEMORY);
+    // A session needs a second copy, and is refused before it looks for a display.
+    within(TWO_GB, dwell(study.path()).arg("run").arg(study.path())).fails_saying(NO_MEMORY);
 }
 
 #[test]
