@@ -7,7 +7,7 @@ use std::sync::Arc;
 use dwell_experiment::memory::Gauge;
 use dwell_experiment::script::{Helper, Loaded};
 use dwell_tcl::{Error, Interp, Result, Value};
-use image::{DynamicImage, ImageDecoder, ImageReader, Limits};
+use image::{DynamicImage, ImageDecoder, ImageError, ImageReader, Limits};
 
 use super::{options, pick, subcommand};
 use crate::scene::Picture;
@@ -70,26 +70,34 @@ fn create(interp: &mut Interp, args: &[Value]) -> Result<Value> {
             "{path}: images may take {limit} GiB in all; {SAVE_MEMORY}"
         )));
     }
-    let picture = decode(bytes, &mut images.memory)
-        .map_err(|cause| Error::new(format!("{path}: {cause}")))?;
+    let picture = decode(path, bytes, &mut images.memory)?;
     images.created += 1;
     let name = name.first().map_or_else(|| format!("image{}", images.created), Value::to_string);
     images.by_name.insert(name.clone(), Arc::new(picture));
     Ok(name.into())
 }
 
-fn decode(bytes: &[u8], memory: &mut Gauge) -> Result<Picture, Box<dyn std::error::Error>> {
+fn decode(path: &str, bytes: &[u8], memory: &mut Gauge) -> Result<Picture> {
+    let unreadable = |cause: ImageError| Error::new(format!("{path}: {cause}"));
+    let decoder = decoder(bytes).map_err(unreadable)?;
+    let (width, height) = decoder.dimensions();
+    // For a moment it is there both in the file's own form and as RGBA.
+    let needed = decoder.total_bytes() + 4 * u64::from(width) * u64::from(height);
+    if memory.allow(needed as usize).is_err() {
+        // A halt spares a check from decoding them all again for each of its other rehearsals.
+        return Err(Error::halt(format!(
+            "{path}: this computer or its `ulimit` allows no memory for more images; {SAVE_MEMORY}"
+        )));
+    }
+    let rgba = DynamicImage::from_decoder(decoder).map_err(unreadable)?.into_rgba8().into_raw();
+    Ok(Picture { width, height, rgba })
+}
+
+/// It has read only the file's header.
+fn decoder(bytes: &[u8]) -> Result<impl ImageDecoder, ImageError> {
     let mut limits = Limits::default();
     (limits.max_image_width, limits.max_image_height) = (Some(MAX_SIDE), Some(MAX_SIDE));
     let mut reader = ImageReader::new(Cursor::new(bytes)).with_guessed_format()?;
     reader.limits(limits);
-    let decoder = reader.into_decoder()?;
-    let (width, height) = decoder.dimensions();
-    // For a moment it is there both in the file's own form and as RGBA.
-    let needed = decoder.total_bytes() + 4 * u64::from(width) * u64::from(height);
-    memory.allow(needed as usize).map_err(|_| {
-        format!("this computer or its `ulimit` allows no memory for more images; {SAVE_MEMORY}")
-    })?;
-    let rgba = DynamicImage::from_decoder(decoder)?.into_rgba8().into_raw();
-    Ok(Picture { width, height, rgba })
+    reader.into_decoder()
 }
