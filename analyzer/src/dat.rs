@@ -88,6 +88,10 @@ impl DatFiles {
                 ));
             }
         }
+        for session in sessions.iter().filter(|session| session.has_gap()) {
+            let subject = session.label();
+            out.warn(format_args!("subject {subject} lacks events, because a file was damaged"));
+        }
         Wordings::of_sessions(sessions).warn(out);
         let file = |session: &SessionRecord| DatFile {
             name: format!("{}.dat", session.label()),

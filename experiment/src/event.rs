@@ -137,6 +137,10 @@ pub const PRACTICE_NOTICE: &str = "practice is over and the trials are starting"
 /// The same for the fourth trial from the end.
 pub const NEARLY_DONE_NOTICE: &str = "four trials are left";
 
+/// The notice that stands where damage to a file has cost some events. It is stored, so it must
+/// never change.
+pub const GAP_NOTICE: &str = "events are missing here, because the file that held them was damaged";
+
 /// The booth as a session found it.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Setup {

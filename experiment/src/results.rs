@@ -28,7 +28,7 @@ mod transcript;
 
 use std::collections::BTreeSet;
 
-use crate::event::{Event, EventKind, Response};
+use crate::event::{Event, EventKind, GAP_NOTICE, Response};
 use crate::{Encoding, Plan, Side, Subject};
 
 pub use conduct::{Concern, Conduct};
@@ -101,6 +101,12 @@ impl SessionRecord {
             _ => None,
         });
         numbers.collect()
+    }
+
+    /// Whether damage to a file has cost it some events.
+    pub fn has_gap(&self) -> bool {
+        self.events()
+            .any(|event| matches!(&event.kind, EventKind::Notice(text) if text == GAP_NOTICE))
     }
 
     /// Every response, those in lines that scripts wrote included.

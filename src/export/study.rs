@@ -104,6 +104,10 @@ impl Job<'_> {
                 let records = included.iter().map(|session| &session.record);
                 takes.append(Takes::of(self.folder, records, self.replace.into())?);
             }
+            for session in included.iter().filter(|session| session.record.has_gap()) {
+                let subject = session.summary.label();
+                eprintln!("warning: subject {subject} lacks events, because a file was damaged");
+            }
             wanted.add(included)?;
             excluded.add(left_out)?;
         }
