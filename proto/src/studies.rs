@@ -4,6 +4,8 @@
 //! A revision is a manifest: the study's name on the first line, then `HASH PATH` for each file.
 //! So no path that a study gives is ever a path on disk.
 
+mod check;
+
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
