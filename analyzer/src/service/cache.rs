@@ -37,6 +37,9 @@ impl Entry {
         request: &AnalyzeRequest,
         sessions: &[SessionRecord],
     ) -> Self {
+        // Made now and not on writing, so that an answer is not kept if an erasure has removed the
+        // folder meanwhile.
+        _ = dwell_proto::durable::create_private_folder(&folder);
         let mut hash = Context::new(&SHA256);
         let mut add = |bytes: &[u8]| {
             hash.update(&(bytes.len() as u64).to_le_bytes());
@@ -71,7 +74,6 @@ impl Entry {
     /// `body` is the responses, each after its length.
     pub(super) fn write(&self, body: &[u8]) {
         let write = || {
-            dwell_proto::durable::create_private_folder(&self.folder)?;
             let mut file = tempfile::NamedTempFile::new_in(&self.folder)?;
             file.write_all(self.seal(body).as_ref())?;
             file.write_all(body)?;
