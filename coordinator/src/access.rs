@@ -29,6 +29,7 @@ const JOIN: &str = "/dwell.v1.Enrolment/Join";
 const ROUTES: &[(&str, &[Role])] = &[
     ("/dwell.v1.Station/", &[Station]),
     ("/dwell.v1.Pair/", &[Station]),
+    ("/dwell.v1.Reconciliation/", &[Station]),
     ("/dwell.v1.Lab/Invite", &[Experimenter]),
     ("/dwell.v1.Lab/Revoke", &[Experimenter]),
     ("/dwell.v1.Lab/Members", &[Experimenter]),
@@ -42,6 +43,8 @@ const ROUTES: &[(&str, &[Role])] = &[
     ("/dwell.v1.Lab/FetchTake", &[Experimenter, Observer]),
     ("/dwell.v1.Watch/", &[Experimenter, Observer]),
     ("/dwell.v1.Archive/", &[Experimenter]),
+    ("/dwell.v1.Upkeep/Erasures", &[Experimenter, Observer]),
+    ("/dwell.v1.Upkeep/", &[Experimenter]),
     ("/dwell.v1.Analyzer/Analyze", &[Experimenter, Observer]),
     ("/dwell.v1.Analyzer/Work", &[Experimenter]),
     ("/grpc.health.v1.Health/", &[Experimenter, Observer, Station]),

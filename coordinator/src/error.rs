@@ -34,6 +34,9 @@ pub enum Error {
     /// A file of the data folder is not as it was left.
     #[error("{} is missing or damaged; restore a backup into a new folder with `dwell import --data`", .0.display())]
     Damaged(PathBuf),
+    /// The data folder held a lab, and no copy of its log is left.
+    #[error("{} holds a lab, but no file of its log can be read, so nothing was changed; restore a backup into a new folder with `dwell import BACKUP --data DIR`, or start a new lab in another folder and enrol the booths again, which then hand in their sessions", .0.display())]
+    LogLost(PathBuf),
     /// The log could not be read or written.
     #[error(
         "the log in {} failed: {cause}; check the disk and its free space, then start the coordinator again (stations keep all that it has not stored)",

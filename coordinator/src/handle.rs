@@ -8,14 +8,18 @@ use dwell_experiment::event::Micros;
 use dwell_experiment::results::SessionRecord;
 use dwell_proto::takes::TakeStore;
 use dwell_proto::{Authority, CallError, Pool, Revision, Role, SessionSummary, StudyStore, Ticket};
+use tokio::sync::RwLock;
 use tonic::Status;
 
+use crate::erase::Signer;
+use crate::folder::Folder;
 use crate::glimpses::Glimpses;
 use crate::lab::{Cause, Stored};
-use crate::log::Log;
+use crate::log::{Log, Whole};
 use crate::service::internal;
 use crate::space::Space;
 use crate::writer::{Writer, stopping};
+use crate::{repair, verify};
 
 /// Reads a coordinator's log for as long as the coordinator runs. Clones are cheap.
 #[derive(Clone)]
@@ -25,6 +29,7 @@ pub(crate) struct Shared {
     pub writer: Writer,
     /// Weak, so that a forgotten handle does not keep a stopped coordinator's files open.
     pub log: Weak<Log>,
+    pub folder: Folder,
     pub studies: StudyStore,
     pub takes: TakeStore,
     pub space: Space,
@@ -32,6 +37,10 @@ pub(crate) struct Shared {
     /// Booths that start together share one copy of their study.
     pub last_study: Mutex<Option<(Revision, Study)>>,
     pub authority: Authority,
+    pub signer: Signer,
+    /// Written by an erasure, and read by whoever adds or moves a take's file.
+    pub erasing: RwLock<()>,
+    pub verifying: Mutex<()>,
     /// As tickets give it.
     pub address: String,
 }
@@ -53,12 +62,15 @@ impl Handle {
     ) -> Result<Vec<(SessionSummary, SessionRecord)>, CallError> {
         let study = study.to_owned();
         let stored = self.0.writer.ask_blocking(move |lab, _| lab.stored_in(&study, pool))?;
-        let (stored, log) = (stored.map_err(Status::from)?, self.0.log()?);
-        let read = |session: Stored| {
-            let record = log.record(&session).map_err(internal)?;
-            Ok((session.summary, record))
-        };
-        stored.into_iter().map(read).collect()
+        let mut sessions = Vec::new();
+        for session in stored.map_err(Status::from)? {
+            if let Some(whole) = self.0.read_session(&session, &mut Vec::new())? {
+                let whole = whole.without_erased_takes();
+                let record = whole.record().map_err(internal)?;
+                sessions.push((whole.stored.summary, record));
+            }
+        }
+        Ok(sessions)
     }
 }
 
@@ -67,10 +79,40 @@ impl Shared {
         self.log.upgrade().ok_or_else(stopping)
     }
 
+    /// Reads a session as it was `stored`, or else as it is now: `None` if it has been erased.
+    /// Adds to `repairs` whatever had to be mended first. It blocks.
+    pub(crate) fn read_session(
+        &self,
+        stored: &Stored,
+        repairs: &mut Vec<String>,
+    ) -> Result<Option<Whole>, Status> {
+        if let Ok(whole) = self.log()?.whole(stored) {
+            return Ok(Some(whole));
+        }
+        let id = stored.summary.id;
+        let mut attempt = || {
+            let (outcome, mended) = self.writer.ask_with_log(move |lab, log, now| {
+                let mut mended = Vec::new();
+                (repair::read_session(lab, log, now, id, &mut mended), mended)
+            })?;
+            repairs.extend(mended);
+            Ok::<_, Status>(outcome)
+        };
+        // If events turn out to be lost, what is left of them is committed only after the first.
+        match attempt()? {
+            Err(_) => attempt()?.map_err(internal),
+            Ok(whole) => Ok(whole),
+        }
+    }
+
     /// Stores a revision, if the disk has room for it. It blocks.
     pub(crate) fn store(&self, study: &Study) -> Result<Revision, Status> {
         self.space.admit(study.files().map(|(_, bytes)| bytes.len()).sum())?;
-        self.studies.put(study).map_err(internal)
+        let revision = self.studies.put(study).map_err(internal)?;
+        if self.writer.ask_blocking(|lab, _| lab.lacks_revisions())? {
+            verify::check_studies(self)?;
+        }
+        Ok(revision)
     }
 
     /// It blocks.
@@ -86,7 +128,10 @@ impl Shared {
         }
         // There may be memory for only one.
         *last = None;
-        let study = self.studies.get(revision).map_err(internal)?;
+        let study = self.studies.get(revision).or_else(|cause| {
+            verify::check_studies(self)?;
+            Err(internal(cause))
+        })?;
         *last = Some((revision, study.clone()));
         Ok(study)
     }

@@ -7,12 +7,18 @@
 mod alerts;
 mod balance;
 mod booths;
+mod clock;
 mod control;
+mod erasure;
 mod imports;
+mod losses;
 mod members;
+mod merge;
 mod pairs;
 mod progress;
+mod reconcile;
 mod refusal;
+mod remarks;
 mod sessions;
 mod takes;
 #[cfg(test)]
@@ -27,16 +33,19 @@ use std::sync::Arc;
 use dwell_experiment::event::{Ending, Micros};
 use dwell_experiment::{Design, Side, Subject};
 use dwell_proto::{
-    Assignment, Control, Digest, KeyId, PartId, Pool, Revision, Role, SessionId, Tally,
+    Assignment, Control, Digest, Erasure, KeyId, PartId, Pool, Revision, Role, SessionId, Tally,
 };
 
 pub(crate) use self::booths::{Contact, Heartbeat, Orders};
-pub(crate) use self::imports::{Conflict, Import, Snapshot};
+pub(crate) use self::erasure::Standing;
+pub(crate) use self::imports::{Import, Placed, Source};
 pub(crate) use self::members::{Caller, Revocation};
 pub(crate) use self::pairs::Peer;
 pub(crate) use self::progress::Progress;
+pub(crate) use self::reconcile::{Holding, Holdings, Wants};
 pub(crate) use self::refusal::Refusal;
-pub(crate) use self::sessions::{Slot, Start, Stored};
+pub(crate) use self::remarks::Decision;
+pub(crate) use self::sessions::{Slot, Snapshot, Start, Stored};
 pub(crate) use self::uploads::Upload;
 
 /// Something that happened to the lab, rather than within a session.
@@ -55,17 +64,75 @@ pub(crate) struct Cause {
     pub by: String,
 }
 
+/// `log.proto` says what each means.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Change {
-    Invited { ticket: KeyId, name: String, role: Role, expires: Micros, inviter: String },
-    Joined { ticket: KeyId, key: KeyId },
-    Revoked { name: String },
-    Pushed { study: String, revision: Revision, layout: Layout },
-    Imported { assignment: Arc<Assignment>, tally: Tally, ending: Ending, progress: Progress },
+    Invited {
+        ticket: KeyId,
+        name: String,
+        role: Role,
+        expires: Micros,
+        inviter: String,
+    },
+    Joined {
+        ticket: KeyId,
+        key: KeyId,
+    },
+    Revoked {
+        name: String,
+    },
+    Pushed {
+        study: String,
+        revision: Revision,
+        layout: Layout,
+    },
+    Imported {
+        assignment: Arc<Assignment>,
+        tally: Tally,
+        ending: Ending,
+        progress: Progress,
+        is_aside: bool,
+    },
     Assigned(Arc<Assignment>),
-    Closed { part: PartId, tally: Tally, ending: Ending, progress: Progress },
-    Controlled { session: SessionId, control: Control },
+    Closed {
+        part: PartId,
+        tally: Tally,
+        ending: Ending,
+        progress: Progress,
+    },
+    Controlled {
+        session: SessionId,
+        control: Control,
+    },
     TakeStored(Digest),
+    Reopened(Arc<Assignment>),
+    TakeDamaged(Digest),
+    PartDamaged {
+        part: PartId,
+        tally: Tally,
+    },
+    Lost,
+    WentBack {
+        booths: Vec<String>,
+        lost: u64,
+    },
+    Reconciled {
+        erased: Vec<SessionId>,
+    },
+    LossesAccepted {
+        revisions: Vec<Revision>,
+    },
+    Erased {
+        erasure: Erasure,
+        takes: Vec<Digest>,
+        booths: Vec<String>,
+    },
+    Blanked,
+    Purged {
+        takes: Vec<Digest>,
+    },
+    ClockStepped(Micros),
+    BackedUp,
 }
 
 /// What the lab needs to know of a study's design.
@@ -91,8 +158,16 @@ impl From<Design> for Layout {
 /// An entry for the log.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Write {
-    Lab { index: u64, event: LabEvent },
-    Session { part: PartId, sequence: u64, event: Vec<u8> },
+    Lab {
+        index: u64,
+        event: LabEvent,
+    },
+    /// They replace whatever the part had from `first` on.
+    Events {
+        part: PartId,
+        first: u64,
+        events: Vec<Vec<u8>>,
+    },
 }
 
 #[derive(Debug, Default, PartialEq)]
@@ -113,6 +188,14 @@ pub(crate) struct Lab {
     contacts: HashMap<String, Contact>,
     /// The hashes of the takes whose files are stored.
     takes: BTreeSet<Digest>,
+    /// Every revision that was pushed, with its study.
+    revisions: HashMap<Revision, String>,
+    erased: BTreeMap<SessionId, erasure::Erased>,
+    /// While the coordinator's files may hold something erased, the takes that went with it.
+    unpurged: Option<BTreeSet<Digest>>,
+    losses: losses::Losses,
+    /// When the first session of a person's since the last backup came.
+    unsaved_since: Option<Micros>,
     passing: Passing,
     /// How many lab events there have been.
     applied: u64,
@@ -128,6 +211,9 @@ struct Passing {
     /// By booth.
     reports: HashMap<String, booths::Report>,
     followed: HashMap<String, vitals::Followed>,
+    comparisons: HashMap<String, Vec<reconcile::Comparison>>,
+    /// Those whose files were last found missing or damaged.
+    lacking_revisions: Vec<Revision>,
     alerts: alerts::Alerts,
     gates: Vec<together::Gate>,
     /// The booths that have news.
@@ -163,11 +249,16 @@ impl Lab {
                 let subjects = subjects.unwrap_or_default();
                 self.studies.insert(study.clone(), Study { revision, lists, is_paired, subjects });
                 self.adopt_orphans(study);
+                if revision != Revision::UNKNOWN {
+                    self.revisions.insert(revision, study.clone());
+                }
             }
-            Change::Imported { ref assignment, tally, ref ending, ref progress } => {
-                self.apply_imported(cause, assignment, tally, ending, progress);
+            Change::Imported { ref assignment, tally, ref ending, ref progress, is_aside } => {
+                self.apply_imported(cause, assignment, tally, ending, progress, is_aside);
             }
-            Change::Assigned(ref assignment) => self.apply_assigned(cause, assignment),
+            Change::Assigned(ref assignment) | Change::Reopened(ref assignment) => {
+                self.apply_assigned(cause, assignment);
+            }
             Change::Closed { part, tally, ref ending, ref progress } => {
                 self.apply_closed(cause, part, tally, ending, progress);
             }
@@ -176,7 +267,19 @@ impl Lab {
             }
             Change::TakeStored(checksum) => {
                 self.takes.insert(checksum);
+                self.losses.takes.remove(&checksum);
             }
+            Change::TakeDamaged(checksum) => self.apply_take_damaged(cause, checksum),
+            Change::PartDamaged { part, tally } => self.apply_part_damaged(cause, part, tally),
+            Change::WentBack { ref booths, lost } => self.apply_went_back(cause, booths, lost),
+            Change::Reconciled { ref erased } => self.apply_reconciled(&cause.by, erased),
+            Change::LossesAccepted { ref revisions } => self.apply_losses_accepted(revisions),
+            Change::Erased { ref erasure, ref takes, ref booths } => {
+                self.apply_erased(erasure, takes, booths);
+            }
+            Change::Purged { ref takes } => self.apply_purged(takes),
+            Change::BackedUp => self.unsaved_since = None,
+            Change::Lost | Change::Blanked | Change::ClockStepped(_) => {}
         }
         self.applied += 1;
     }
@@ -197,9 +300,25 @@ impl Lab {
         self.studies.iter().map(move |(name, study)| (name, study.revision, layout(study)))
     }
 
+    /// Every revision that was pushed, and is not given up as lost.
+    pub(crate) fn revisions(&self) -> Vec<Revision> {
+        self.revisions.keys().copied().collect()
+    }
+
+    /// Takes on all that lasts of a lab replayed from the same log, and stays in touch with booths.
+    pub(crate) fn become_as(&mut self, replayed: Self) {
+        let Self { contacts, passing, .. } = std::mem::replace(self, replayed);
+        self.contacts = contacts;
+        self.passing = passing;
+    }
+
     /// What has to be stored since this was last called.
     pub(crate) fn take_writes(&mut self) -> Vec<Write> {
         std::mem::take(&mut self.writes)
+    }
+
+    pub(crate) fn has_writes(&self) -> bool {
+        !self.writes.is_empty()
     }
 
     /// Lets time pass. Call it about once a second.

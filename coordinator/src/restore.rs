@@ -4,18 +4,39 @@ use std::fs;
 use std::path::Path;
 
 use dwell_proto::takes::TakeStore;
+use dwell_proto::v1::record::Part;
 use dwell_proto::{Assignment, StudyStore, backup, durable, required};
 
-use crate::Error;
 use crate::folder::Folder;
-use crate::lab::Write;
-use crate::log::Log;
+use crate::lab::{Cause, Import, Source, Write};
+use crate::log::{Events, Log};
+use crate::{Error, clock, repair};
+
+/// What came back from a backup.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Restored {
+    /// How many sessions the lab has.
+    pub sessions: usize,
+    /// Sentences about where the backup is damaged, and what that has cost.
+    pub damage: Vec<String>,
+    /// The booths that may hold later sessions. The lab gives no number until they have called.
+    pub booths: Vec<String>,
+}
 
 /// Makes `data`, which must be new or empty, the lab that a backup was taken of. It blocks.
 ///
-/// Returns the number of sessions. Members need not join again.
+/// Returns the number of sessions. Members need not join again. A damaged backup is refused.
 pub fn restore(backup: &Path, data: &Path) -> Result<usize, Error> {
-    let mut reader = backup::Reader::open(backup)?;
+    Ok(restore_from(backup::Reader::open(backup)?, backup, data)?.sessions)
+}
+
+/// Like [`restore`], but takes every sound record of a damaged backup.
+pub fn salvage(backup: &Path, data: &Path) -> Result<Restored, Error> {
+    restore_from(backup::Reader::salvage(backup)?, backup, data)
+}
+
+fn restore_from(mut reader: backup::Reader, backup: &Path, data: &Path) -> Result<Restored, Error> {
     durable::create_folder(data)?;
     for entry in fs::read_dir(data).map_err(durable::at(data))? {
         // A disk of its own comes with this folder.
@@ -23,7 +44,7 @@ pub fn restore(backup: &Path, data: &Path) -> Result<usize, Error> {
             return Err(Error::NotEmpty(data.to_owned()));
         }
     }
-    let folder = Folder::open(data)?;
+    let (folder, _lock) = Folder::open(data)?;
     let outcome = fill(&folder, &mut reader, backup);
     if outcome.is_err() {
         folder.discard();
@@ -31,20 +52,82 @@ pub fn restore(backup: &Path, data: &Path) -> Result<usize, Error> {
     outcome
 }
 
-fn fill(folder: &Folder, reader: &mut backup::Reader, backup: &Path) -> Result<usize, Error> {
+fn fill(folder: &Folder, reader: &mut backup::Reader, backup: &Path) -> Result<Restored, Error> {
     folder.begin_restoring()?;
-    let head =
-        reader.unpack(&StudyStore::open(&folder.studies())?, &TakeStore::open(&folder.takes())?)?;
-    folder.adopt_authority(head.authority.ok_or_else(|| Error::NoKey(backup.to_owned()))?)?;
-    let log = Log::open(&folder.log())?;
+    let authority = reader.authority().ok_or_else(|| Error::NoKey(backup.to_owned()))?;
+    let (log, _) = Log::open(folder, Some(authority.to_owned()))?;
+    let takes = TakeStore::open(&folder.takes())?;
+    let head = reader.unpack(&StudyStore::open(&folder.studies())?, &takes)?;
+    let lost = head.lost_lab_events;
     log.restore(head.lab_events)?;
-    while let Some((part, events)) = reader.next_part()? {
-        let Assignment { part, .. } =
-            required(part.assignment, "assignment").map_err(tonic::Status::from)?;
-        let write = |(sequence, event)| Write::Session { part, sequence, event };
-        log.commit(&(0..).zip(events).map(write).collect::<Vec<_>>())?;
+
+    let described = log.replay()?;
+    let mut undescribed = Vec::new();
+    let mut writes = Vec::new();
+    while let Some((header, events)) = reader.next_part()? {
+        let Assignment { part, .. } = assignment_in(&header)?;
+        let stored = described.stored(part.session).ok();
+        let stored = stored.and_then(|stored| stored.parts.into_iter().find(|own| own.id == part));
+        // Only damage leaves a part without the lab events that began and ended it.
+        match stored.filter(|own| !own.booth.is_empty()) {
+            Some(own) if own.ending.is_some() && header.ending.is_none() => {
+                writes.push(Write::Events { part, first: 0, events });
+            }
+            Some(own)
+                if own.ending == header.ending.clone().map(Into::into)
+                    && (own.ending.is_none() || Some(own.tally.into()) == header.tally) =>
+            {
+                writes.push(Write::Events { part, first: 0, events });
+            }
+            _ => undescribed.push((header, events)),
+        }
+        if writes.len() == 100 {
+            log.commit(&std::mem::take(&mut writes))?;
+        }
     }
-    let sessions = log.replay()?.summaries().len();
+    log.commit(&writes)?;
+
+    let mut lab = log.replay()?;
+    let now = clock::now();
+    repair::find_lost_events(&mut lab, &log, now)?;
+    let mut damage = reader.damage().to_vec();
+    for (header, events) in undescribed {
+        log.commit(&lab.take_writes())?;
+        let import = import_of(header, events)?;
+        let held = repair::read_session(
+            &mut lab,
+            &log,
+            now,
+            import.assignment.part.session,
+            &mut Vec::new(),
+        )?;
+        let held = held.map(|whole| whole.events).unwrap_or_default();
+        if let Err(refusal) = lab.import(&Cause { at: now, by: String::new() }, import, &held) {
+            damage.push(refusal.to_string());
+        }
+    }
+    repair::find_missing_takes(&mut lab, &takes, now);
+    lab.note_backup(&Cause { at: now, by: String::new() });
+    lab.go_back(now, lost);
+    log.commit(&lab.take_writes())?;
+    log.close()?;
     folder.end_restoring()?;
-    Ok(sessions)
+    let booths = lab.booths(now).into_iter().map(|booth| booth.name).collect();
+    Ok(Restored { sessions: lab.summaries().len(), damage, booths })
+}
+
+fn assignment_in(header: &Part) -> Result<Assignment, Error> {
+    Ok(required(header.assignment.clone(), "assignment").map_err(tonic::Status::from)?)
+}
+
+fn import_of(header: Part, events: Events) -> Result<Import, Error> {
+    let assignment = assignment_in(&header)?;
+    let ending = header.ending.map(Into::into);
+    Ok(Import {
+        assignment,
+        events,
+        ending,
+        has_fuller_plan: false,
+        source: Source::FileToRenumber,
+    })
 }

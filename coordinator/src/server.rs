@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use dwell_proto::takes::TakeStore;
-use dwell_proto::{Role, StudyStore, Ticket, durable, v1};
+use dwell_proto::{Authority, Role, StudyStore, Ticket, durable, v1};
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
 use tokio::time::sleep;
@@ -20,12 +20,14 @@ use tonic::transport::Server;
 
 use self::door::{Door, Limits};
 use crate::access::{Directory, Guard};
-use crate::folder::Folder;
+use crate::erase::Signer;
+use crate::folder::{Folder, Lock};
 use crate::handle::Shared;
-use crate::log::Log;
+use crate::lab::Lab;
+use crate::log::{Findings, Log, Trust};
 use crate::space::Space;
 use crate::writer::{Writer, WriterThread};
-use crate::{Error, Handle, address, service};
+use crate::{Error, Handle, address, clock, repair, service, verify};
 
 const TICKET_LIFE: Duration = Duration::from_secs(24 * 60 * 60);
 const PING: Duration = Duration::from_secs(10);
@@ -39,8 +41,8 @@ pub struct Coordinator {
     directory: Directory,
     listener: std::net::TcpListener,
     writer: WriterThread,
-    /// Last, so that its lock outlasts the writer.
-    folder: Folder,
+    /// Last, so that it outlasts the writer.
+    _lock: Lock,
 }
 
 impl Coordinator {
@@ -48,33 +50,44 @@ impl Coordinator {
     ///
     /// Tickets get the address `advertise`, or else those at which the port can be reached.
     pub fn open(data: &Path, listen: &str, advertise: Option<&str>) -> Result<Self, Error> {
-        let folder = Folder::open(data)?;
-        let authority = folder.authority()?;
+        let (folder, lock) = Folder::open(data)?;
+        let (log, findings) = Log::open(&folder, None)?;
+        let log = Arc::new(log);
+        let authority = Authority::from_pem(log.authority().as_bytes())?;
         let studies = StudyStore::open(&folder.studies())?;
         let takes = TakeStore::open(&folder.takes())?;
-        durable::create_private_folder(&folder.log())?;
-        let log = Arc::new(Log::open(&folder.log())?);
-        let lab = log.replay()?;
+        let lab = settle(&log, findings, &folder, &takes)?;
 
+        let (directory, weak_log) = (Directory::default(), Arc::downgrade(&log));
+        // From here on the log is closed cleanly, even if the port cannot be had.
+        let (writer, thread) = Writer::spawn(lab, log, directory.clone())?;
         let listener = door::listen(listen)
             .map_err(|cause| Error::Listen { address: listen.to_owned(), cause })?;
         let address = address::advertised(listener.local_addr()?, advertise)?;
 
-        let (directory, weak_log) = (Directory::default(), Arc::downgrade(&log));
-        let (writer, thread) = Writer::spawn(lab, log, directory.clone())?;
         let (last_study, space) = (Mutex::default(), Space::of(data));
         let shared = Shared {
             writer,
             log: weak_log,
+            folder,
             studies,
             takes,
             space,
             glimpses: Default::default(),
             last_study,
+            signer: Signer::new(&authority),
+            erasing: Default::default(),
+            verifying: Mutex::default(),
             authority,
             address,
         };
-        Ok(Self { handle: Handle(Arc::new(shared)), directory, listener, writer: thread, folder })
+        Ok(Self {
+            handle: Handle(Arc::new(shared)),
+            directory,
+            listener,
+            writer: thread,
+            _lock: lock,
+        })
     }
 
     /// Sets the free space below which it takes no more events, studies or sessions.
@@ -105,7 +118,7 @@ impl Coordinator {
 
     /// Saves a ticket as `first.ticket` in the data folder, and returns that file's path.
     pub fn save_first_ticket(&self, ticket: &Ticket) -> io::Result<PathBuf> {
-        let path = self.folder.first_ticket();
+        let path = self.handle.0.folder.first_ticket();
         durable::write_secret(&path, format!("{ticket}\n").as_bytes()).map(|()| path)
     }
 
@@ -122,6 +135,7 @@ impl Coordinator {
         let listener = TcpListener::from_std(self.listener)?;
         let (connections, incoming) = mpsc::channel(64);
         let accepting = tokio::spawn(door.accept(listener, connections));
+        let verifying = tokio::spawn(verify::now_and_then(Arc::clone(shared)));
 
         let routes = with_standard_services(service::add_to(hosted, shared)).await?;
         let serving = Server::builder()
@@ -145,9 +159,38 @@ impl Coordinator {
             () = stopping => Ok(()),
         };
         accepting.abort();
+        verifying.abort();
         self.writer.stop()?;
         served.map_err(|error| Error::Failed(error.to_string()))
     }
+}
+
+/// The lab that a log holds, with all that was found on opening it seen to.
+fn settle(
+    log: &Log,
+    mut findings: Findings,
+    folder: &Folder,
+    takes: &TakeStore,
+) -> Result<Lab, Error> {
+    let mut lab = match log.replay() {
+        // It may have been damaged while it was last open, and then sealed as it was.
+        Err(_) if !findings.is_rebuilt => {
+            let repairs = findings.repairs;
+            findings = log.reopen(Trust::Never)?;
+            findings.repairs.extend(repairs);
+            log.replay()?
+        }
+        replayed => replayed?,
+    };
+    // Those that replaying raised were traced when they were new.
+    lab.take_alerts();
+    let now = clock::now();
+    repair::take_findings(&mut lab, log, now, &findings)?;
+    if let Err(cause) = repair::purge(&mut lab, log, folder, takes, now) {
+        tracing::error!("an erased subject is still in the files, so erase it again: {cause}");
+    }
+    repair::find_missing_takes(&mut lab, takes, now);
+    Ok(lab)
 }
 
 async fn with_standard_services(routes: Routes) -> Result<Routes, Error> {

@@ -3,10 +3,13 @@
 mod archive;
 mod enrolment;
 mod lab;
+mod offer;
 mod pair;
+mod reconciliation;
 mod start;
 mod station;
 mod takes;
+mod upkeep;
 mod watch;
 
 use std::fmt::Display;
@@ -16,7 +19,8 @@ use std::time::Duration;
 use dwell_experiment::event::Micros;
 use dwell_proto::MAX_MESSAGE_BYTES;
 use dwell_proto::v1::{
-    archive_server, enrolment_server, lab_server, pair_server, station_server, watch_server,
+    archive_server, enrolment_server, lab_server, pair_server, reconciliation_server,
+    station_server, upkeep_server, watch_server,
 };
 use tokio::sync::watch::Receiver;
 use tokio::time::{Instant, timeout_at};
@@ -27,12 +31,14 @@ use tracing::error;
 use crate::handle::Shared;
 use crate::lab::{Caller, Lab, Refusal};
 
-pub(crate) const NAMES: [&str; 6] = [
+pub(crate) const NAMES: [&str; 8] = [
     archive_server::SERVICE_NAME,
     enrolment_server::SERVICE_NAME,
     lab_server::SERVICE_NAME,
     pair_server::SERVICE_NAME,
+    reconciliation_server::SERVICE_NAME,
     station_server::SERVICE_NAME,
+    upkeep_server::SERVICE_NAME,
     watch_server::SERVICE_NAME,
 ];
 
@@ -48,7 +54,12 @@ pub(crate) fn add_to(routes: Routes, shared: &Arc<Shared>) -> Routes {
     let enrolment = enrolment_server::EnrolmentServer::new(enrolment::Service(shared.clone()));
     let archive = archive_server::ArchiveServer::new(archive::Service(shared.clone()));
     let pair = pair_server::PairServer::new(pair::Service::new(shared.clone()));
+    let reconciliation =
+        reconciliation_server::ReconciliationServer::new(reconciliation::Service(shared.clone()));
+    let upkeep = upkeep_server::UpkeepServer::new(upkeep::Service(shared.clone()));
     routes
+        .add_service(reconciliation.max_decoding_message_size(MAX_MESSAGE_BYTES))
+        .add_service(upkeep.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(archive.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(enrolment.max_decoding_message_size(MAX_JOIN_BYTES))
         .add_service(lab)
@@ -81,6 +92,10 @@ impl From<Refusal> for Status {
             NoSuchTake(_) => Code::NotFound,
             EarlyTake(_) => Code::Unavailable,
             BadText => Code::InvalidArgument,
+            OtherData { .. } | Erased { .. } => Code::AlreadyExists,
+            OtherBooths(_) => Code::PermissionDenied,
+            HandingIn(_) | NumbersInDoubt(_) => Code::FailedPrecondition,
+            MustCompare => Code::Aborted,
         };
         Self::new(code, refusal.to_string())
     }

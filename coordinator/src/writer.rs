@@ -5,14 +5,14 @@
 //! fails the lab is ahead of the disk, and the thread ends with the answers unsent.
 
 use std::sync::{Arc, Weak, mpsc};
-use std::time::Duration;
-use std::{io, iter, thread};
+use std::time::{Duration, Instant};
+use std::{iter, thread};
 
 use dwell_experiment::event::Micros;
-use dwell_proto::{Alert, AlertKind};
+use dwell_proto::{Alert, AlertKind, Control};
 use tokio::sync::{oneshot, watch};
 use tonic::Status;
-use tracing::{info, warn};
+use tracing::{error, info, warn};
 
 use crate::access::Directory;
 use crate::bells::Bells;
@@ -26,7 +26,12 @@ const MAX_GROUP: usize = 512;
 const TICK: Duration = Duration::from_millis(500);
 
 type Answer = Box<dyn FnOnce() + Send>;
-type Task = Box<dyn FnOnce(&mut Lab, Micros) -> Answer + Send>;
+
+struct Task {
+    work: Box<dyn FnOnce(&mut Lab, &Log, Micros) -> Answer + Send>,
+    /// What was written before it must be committed first.
+    reads_log: bool,
+}
 
 /// The way to the writer's thread.
 pub(crate) struct Writer {
@@ -45,16 +50,22 @@ pub(crate) struct WriterThread {
 
 impl Writer {
     pub(crate) fn spawn(
-        lab: Lab,
+        mut lab: Lab,
         log: Arc<Log>,
         directory: Directory,
-    ) -> io::Result<(Self, WriterThread)> {
+    ) -> Result<(Self, WriterThread), Error> {
         let (tasks, inbox) = mpsc::channel();
         let (changed, changes) = watch::channel(());
         directory.replace(lab.callers());
         let own_bells = Arc::default();
         let bells = Arc::downgrade(&own_bells);
-        let work = move || run(lab, &log, &directory, &inbox, &changed, &own_bells);
+        let committer = Committer { log, directory, changed, bells: own_bells };
+        // What opening the log has found is stored, and said, before anyone is served.
+        if !lab.has_writes() {
+            trace_missing(&lab);
+        }
+        committer.commit(&mut lab, &mut Vec::new())?;
+        let work = move || run(lab, &committer, &inbox);
         let thread = Some(thread::Builder::new().name("log writer".to_owned()).spawn(work)?);
         Ok((Self { tasks: tasks.clone(), changes, bells }, WriterThread { tasks, thread }))
     }
@@ -80,13 +91,35 @@ impl Writer {
         &self,
         task: impl FnOnce(&mut Lab, Micros) -> T + Send + 'static,
     ) -> oneshot::Receiver<T> {
+        self.queue(false, |lab, _, now| task(lab, now))
+    }
+
+    /// Like [`Self::ask_blocking`], for a task that needs the log to be just as the lab is. Every
+    /// booth's events wait for it.
+    pub(crate) fn ask_with_log<T: Send + 'static>(
+        &self,
+        task: impl FnOnce(&mut Lab, &Log, Micros) -> T + Send + 'static,
+    ) -> Result<T, Status> {
+        self.queue(true, task).blocking_recv().map_err(|_| stopping())
+    }
+
+    fn queue<T: Send + 'static>(
+        &self,
+        reads_log: bool,
+        task: impl FnOnce(&mut Lab, &Log, Micros) -> T + Send + 'static,
+    ) -> oneshot::Receiver<T> {
         let (answer, answered) = oneshot::channel();
-        // If the thread has ended, the task is dropped and `answered` says so.
-        let _ = self.tasks.send(Some(Box::new(move |lab, now| {
-            let value = task(lab, now);
+        let work = Box::new(move |lab: &mut Lab, log: &Log, now| -> Answer {
+            let value = task(lab, log, now);
             Box::new(move || drop(answer.send(value)))
-        })));
+        });
+        // If the thread has ended, the task is dropped and `answered` says so.
+        let _ = self.tasks.send(Some(Task { work, reads_log }));
         answered
+    }
+
+    pub(crate) fn check_is_running(&self) -> Result<(), Status> {
+        self.changes.has_changed().map(drop).map_err(|_| stopping())
     }
 
     /// Changes with each lab event from now on, and closes when the thread ends.
@@ -131,17 +164,55 @@ pub(crate) fn stopping() -> Status {
     Status::unavailable("the coordinator is stopping; try again once it is back")
 }
 
+/// Everything that hears of what the lab has done.
+struct Committer {
+    log: Arc<Log>,
+    directory: Directory,
+    changed: watch::Sender<()>,
+    bells: Arc<Bells>,
+}
+
+impl Committer {
+    fn commit(&self, lab: &mut Lab, answers: &mut Vec<Answer>) -> Result<(), Error> {
+        let writes = lab.take_writes();
+        self.log.commit(&writes)?;
+        let mut has_new_key = false;
+        let mut has_new_loss = false;
+        for write in &writes {
+            if let Write::Lab { event, .. } = write {
+                has_new_key |= matches!(
+                    event.change,
+                    Change::Invited { .. } | Change::Joined { .. } | Change::Revoked { .. }
+                );
+                has_new_loss |= matches!(
+                    event.change,
+                    Change::TakeDamaged(_) | Change::PartDamaged { .. } | Change::WentBack { .. }
+                );
+                trace(event);
+                self.changed.send_replace(());
+            }
+        }
+        if has_new_key {
+            self.directory.replace(lab.callers());
+        }
+        if has_new_loss {
+            trace_missing(lab);
+        }
+        lab.take_alerts().iter().for_each(trace_alert);
+        lab.take_stirred().iter().for_each(|booth| self.bells.ring(booth));
+        answers.drain(..).for_each(|answer| answer());
+        Ok(())
+    }
+}
+
 fn run(
     mut lab: Lab,
-    log: &Log,
-    directory: &Directory,
+    committer: &Committer,
     inbox: &mpsc::Receiver<Option<Task>>,
-    changed: &watch::Sender<()>,
-    bells: &Bells,
 ) -> Result<(), Error> {
-    // Those that replaying raised were traced when they were new.
-    lab.take_alerts();
-    let mut next_tick = Micros(0);
+    let mut answers = Vec::new();
+    let mut clock = clock::Follower::new();
+    let mut next_tick = Instant::now();
     loop {
         let group: Vec<_> = match inbox.recv_timeout(TICK) {
             Ok(first) => iter::once(first).chain(inbox.try_iter()).take(MAX_GROUP).collect(),
@@ -149,38 +220,32 @@ fn run(
             Err(mpsc::RecvTimeoutError::Disconnected) => break,
         };
         let is_last = group.iter().any(Option::is_none);
-        let now = clock::now();
-        if now >= next_tick {
+        let (now, step) = clock.read();
+        if let Some(step) = step {
+            lab.step_clock(now, step);
+        }
+        if Instant::now() >= next_tick {
             lab.tick(now);
-            next_tick = now + Micros(TICK.as_micros() as i64);
+            next_tick = Instant::now() + TICK;
         }
-        let answers: Vec<_> = group.into_iter().flatten().map(|task| task(&mut lab, now)).collect();
-        let writes = lab.take_writes();
-        if !writes.is_empty() {
-            log.commit(&writes)?;
-        }
-        let mut has_new_key = false;
-        for write in &writes {
-            if let Write::Lab { event, .. } = write {
-                has_new_key |= matches!(
-                    event.change,
-                    Change::Invited { .. } | Change::Joined { .. } | Change::Revoked { .. }
-                );
-                trace(event);
-                changed.send_replace(());
+        for Task { work, reads_log } in group.into_iter().flatten() {
+            if reads_log {
+                committer.commit(&mut lab, &mut answers)?;
             }
+            answers.push(work(&mut lab, &committer.log, now));
         }
-        if has_new_key {
-            directory.replace(lab.callers());
-        }
-        lab.take_alerts().iter().for_each(trace_alert);
-        lab.take_stirred().iter().for_each(|booth| bells.ring(booth));
-        answers.into_iter().for_each(|answer| answer());
+        committer.commit(&mut lab, &mut answers)?;
         if is_last {
             break;
         }
     }
-    Ok(())
+    committer.log.close()
+}
+
+fn trace_missing(lab: &Lab) {
+    for text in lab.missing() {
+        error!(kind = %AlertKind::DataMissing, text, "alert");
+    }
 }
 
 fn trace(LabEvent { cause, change }: &LabEvent) {
@@ -201,7 +266,31 @@ fn trace(LabEvent { cause, change }: &LabEvent) {
             booth = new.booth, by, "assigned"
         ),
         Change::TakeStored(checksum) => tracing::debug!(?checksum, by, "stored a take"),
-        Change::Controlled { session, control } => info!(%session, ?control, by, "controlled"),
+        Change::Controlled { session, control } => {
+            // What people wrote stays out of the output, where no erasure could reach it.
+            let action = match control {
+                Control::Exclude(_) => "Exclude".to_owned(),
+                Control::Note(_) => "Note".to_owned(),
+                Control::Message(_) => "Message".to_owned(),
+                wordless => format!("{wordless:?}"),
+            };
+            info!(%session, control = %action, by, "controlled");
+        }
+        Change::Reopened(running) => info!(part = %running.part, booth = by, "found running"),
+        Change::Reconciled { .. } => info!(booth = by, "reconciled"),
+        Change::LossesAccepted { .. } => info!(by, "accepted the losses"),
+        Change::Erased { erasure, .. } => {
+            info!(study = erasure.study, pool = %erasure.pool, subject = erasure.label(), by, "erased");
+        }
+        Change::Purged { .. } => info!("the coordinator's files hold nothing that was erased"),
+        Change::BackedUp => info!(by, "backed up"),
+        // These are told as alerts.
+        Change::TakeDamaged(_)
+        | Change::PartDamaged { .. }
+        | Change::WentBack { .. }
+        | Change::ClockStepped(_)
+        | Change::Lost
+        | Change::Blanked => {}
         Change::Closed { part, tally, ending, .. } => {
             info!(%part, booth = by, events = tally.count, ?ending, "closed");
         }
@@ -216,6 +305,8 @@ fn trace_alert(Alert { kind, booth, message, .. }: &Alert) {
         | AlertKind::Notice => {
             info!(%kind, booth, text = message, "alert");
         }
+        // `dwell run` shows only errors.
+        AlertKind::Repaired => error!(%kind, text = message, "alert"),
         _ => warn!(%kind, booth, text = message, "alert"),
     }
 }

@@ -11,8 +11,9 @@ use tonic::{Code, Streaming};
 
 use crate::v1::export_chunk::Piece;
 use crate::v1::lab_client::LabClient;
+use crate::v1::upkeep_client::UpkeepClient;
 use crate::{
-    BoothState, Control, MAX_MESSAGE_BYTES, Malformed, Pool, Revision, Role, SessionId,
+    BoothState, Control, Erasure, MAX_MESSAGE_BYTES, Malformed, Pool, Revision, Role, SessionId,
     SessionSummary, Status, decode_event, required, send_study, v1,
 };
 
@@ -118,12 +119,15 @@ impl Subjects {
 
 /// Calls a coordinator. Clones share one connection.
 #[derive(Clone, Debug)]
-pub struct Client(LabClient<Channel>);
+pub struct Client(LabClient<Channel>, UpkeepClient<Channel>);
 
 impl Client {
     /// A client on a member's channel.
     pub fn new(channel: Channel) -> Self {
-        Self(LabClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES))
+        Self(
+            LabClient::new(channel.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES),
+            UpkeepClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES),
+        )
     }
 
     /// A ticket for a new member.
@@ -196,6 +200,18 @@ impl Client {
     /// Every booth and session.
     pub async fn status(&self) -> Result<Status, CallError> {
         Ok(self.0.clone().status(v1::StatusRequest {}).await?.into_inner().try_into()?)
+    }
+
+    /// The sessions that have been erased, but for any whose number is now someone else's.
+    pub async fn erasures(&self) -> Result<Vec<Erasure>, CallError> {
+        let entries = match self.1.clone().erasures(v1::ErasuresRequest {}).await {
+            Ok(answer) => answer.into_inner().entries,
+            // Whoever may export may see these, so the coordinator is too old to have any.
+            Err(status) if status.code() == Code::PermissionDenied => Vec::new(),
+            Err(status) => return Err(status.into()),
+        };
+        let standing = entries.into_iter().filter(|entry| !entry.reused);
+        standing.map(|entry| Ok(required(entry.erasure, "erasure")?)).collect()
     }
 
     /// The sessions of one pool of a study, finished or not, in order of subject.

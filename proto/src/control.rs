@@ -96,6 +96,22 @@ worded_enum! {
         Mashing = "mashing",
         /// A participant's answers are no better than guesses.
         AtChance = "at_chance",
+        /// A file of the coordinator's was damaged, and has been rebuilt from the others.
+        Repaired = "repaired",
+        /// The lab lacks something that it once held, or may.
+        DataMissing = "data_missing",
+        /// A booth has handed in something that the lab lacked.
+        Recovered = "recovered",
+        /// A booth's journal is damaged, or cannot be handed in.
+        JournalDamaged = "journal_damaged",
+        /// Two computers have one booth's credentials.
+        SecondStation = "second_station",
+        /// The coordinator's clock has jumped, or a booth's differs from it.
+        Clock = "clock",
+        /// Sessions have gone for days without a backup.
+        BackupDue = "backup_due",
+        /// The coordinator was killed, or lost power.
+        UncleanStop = "unclean_stop",
     }
 }
 

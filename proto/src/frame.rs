@@ -1,12 +1,18 @@
-//! The framing that journals and backups share.
+//! The framing that journals, backups and the coordinator's ledger share.
 //!
 //! After a line such as `dwell journal 1` come records. Each is its length and a CRC-32 of length
-//! and contents, both four little-endian bytes, and then the contents.
+//! and contents, both four little-endian bytes, and then the contents: a protobuf message.
 
-use std::io::{self, BufRead, Read};
+mod scanner;
+
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+pub use self::scanner::{Scanned, Scanner};
 use crate::durable;
+
+/// What comes before a record's contents: the length and the checksum.
+pub const HEADER_BYTES: usize = 8;
 
 /// Why a journal or a backup cannot be read.
 #[derive(Debug, thiserror::Error)]
@@ -38,7 +44,7 @@ pub enum FileError {
 /// A kind of file, as its first line names it.
 pub(crate) struct Format {
     pub kind: &'static str,
-    /// Raise it with any change that an older Dwell would misread.
+    /// Raise it with any change that an older Dwell would misread. Earlier versions are still read.
     pub version: u32,
 }
 
@@ -47,24 +53,32 @@ impl Format {
         format!("dwell {} {}\n", self.kind, self.version).into_bytes()
     }
 
-    /// Whether a file claims to be of this kind, in any version.
+    /// Whether a file claims to be of this kind, in any version. One byte may be damaged.
     pub(crate) fn marks(&self, path: &Path) -> bool {
         let mark = format!("dwell {} ", self.kind).into_bytes();
-        let mut start = vec![0; mark.len()];
-        std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-            && start == mark
+        let mut start = vec![0; mark.len() + 2];
+        if std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_err() {
+            return false;
+        }
+        match mark.iter().zip(&start).filter(|(expected, found)| expected != found).count() {
+            0 => true,
+            1 => matches!(start[mark.len()..], [b'0'..=b'9', b'\n']),
+            _ => false,
+        }
     }
 
-    pub(crate) fn expect(&self, path: &Path, input: &mut impl BufRead) -> Result<(), FileError> {
-        let mut line = Vec::new();
-        input.take(64).read_until(b'\n', &mut line).map_err(durable::at(path))?;
-        let (line, mark) = (String::from_utf8_lossy(&line), format!("dwell {} ", self.kind));
-        match line.trim_end().strip_prefix(&mark).map(str::parse::<u32>) {
-            Some(Ok(found)) if found == self.version => Ok(()),
+    /// Reads the first line, and returns whether it is sound.
+    pub(crate) fn check(&self, path: &Path, input: impl Read) -> Result<bool, FileError> {
+        let mut start = Vec::new();
+        input.take(64).read_to_end(&mut start).map_err(durable::at(path))?;
+        let start = String::from_utf8_lossy(&start);
+        let line = start.split_once('\n').map_or("", |(line, _)| line);
+        match line.strip_prefix(&format!("dwell {} ", self.kind)).map(str::parse::<u32>) {
             Some(Ok(found)) if found > self.version => {
                 Err(FileError::Newer { path: path.to_owned(), found, known: self.version })
             }
-            _ => Err(self.damaged(path)),
+            Some(Ok(found)) => Ok(found > 0),
+            _ => Ok(false),
         }
     }
 
@@ -81,25 +95,9 @@ fn checksum(length: [u8; 4], contents: &[u8]) -> [u8; 4] {
     hasher.finalize().to_le_bytes()
 }
 
-pub(crate) fn write(contents: &[u8], out: &mut Vec<u8>) {
+/// Appends one record to `out`.
+pub fn write(contents: &[u8], out: &mut Vec<u8>) {
     let length = (contents.len() as u32).to_le_bytes();
     out.extend(length.into_iter().chain(checksum(length, contents)));
     out.extend_from_slice(contents);
-}
-
-/// The next record, if a whole one is there.
-pub(crate) fn read(input: &mut impl Read) -> io::Result<Option<Vec<u8>>> {
-    let mut header = [[0; 4]; 2];
-    match input.read_exact(header.as_flattened_mut()) {
-        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => return Ok(None),
-        outcome => outcome?,
-    }
-    let [length, stored] = header;
-    let size = u32::from_le_bytes(length) as usize;
-    if size > crate::MAX_MESSAGE_BYTES {
-        return Ok(None);
-    }
-    let mut contents = Vec::with_capacity(size);
-    input.take(size as u64).read_to_end(&mut contents)?;
-    Ok((contents.len() == size && checksum(length, &contents) == stored).then_some(contents))
 }

@@ -12,6 +12,8 @@ use super::Lab;
 
 /// How long news is shown.
 const LIFE: Micros = Micros::from_millis(30 * 60_000);
+/// The same for news of damage, which may come at night or over a weekend.
+const LONG_LIFE: Micros = Micros::from_millis(72 * 60 * 60_000);
 /// The oldest news makes way beyond this.
 const MAX_NEWS: usize = 2000;
 /// So that one talkative script or loud voice cannot crowd out other booths' news.
@@ -29,6 +31,10 @@ pub(super) struct Alerts {
 }
 
 impl Alerts {
+    pub(super) fn times(&mut self) -> impl Iterator<Item = &mut Micros> {
+        self.news.iter_mut().chain(&mut self.conditions).map(|alert| &mut alert.at)
+    }
+
     fn add_condition(&mut self, alert: Alert) {
         if !self.conditions.iter().any(|old| old.kind == alert.kind && old.booth == alert.booth) {
             self.conditions.push(alert.clone());
@@ -56,8 +62,11 @@ impl Lab {
     /// Oldest first.
     pub(crate) fn alerts(&self, now: Micros) -> Vec<Alert> {
         let Alerts { news, conditions, .. } = &self.passing.alerts;
-        let news = news.iter().filter(|alert| now - alert.at < LIFE);
+        let news = news.iter().filter(|alert| is_news(alert, now));
         let mut alerts: Vec<_> = news.chain(conditions).cloned().collect();
+        for (at, kind, message) in self.standing_alerts(now) {
+            alerts.push(Alert { at, kind, booth: String::new(), session: None, message });
+        }
         alerts.sort_by_key(|alert| alert.at);
         alerts
     }
@@ -67,7 +76,7 @@ impl Lab {
         std::mem::take(&mut self.passing.alerts.fresh)
     }
 
-    pub(super) fn alert(
+    pub(crate) fn alert(
         &mut self,
         at: Micros,
         kind: AlertKind,
@@ -81,8 +90,31 @@ impl Lab {
             AlertKind::Silent | AlertKind::Stalled | AlertKind::DiskFailing => {
                 self.passing.alerts.add_condition(alert)
             }
+            AlertKind::Clock if !booth.is_empty() => self.passing.alerts.add_condition(alert),
             _ => self.passing.alerts.add_news(alert),
         }
+    }
+
+    /// Like [`Self::alert`], unless the same is being shown.
+    pub(super) fn alert_once(
+        &mut self,
+        at: Micros,
+        kind: AlertKind,
+        booth: &str,
+        session: Option<SessionId>,
+        message: &str,
+    ) {
+        let is_same = |old: &Alert| {
+            old.kind == kind && old.booth == booth && message.starts_with(&old.message)
+        };
+        if !self.passing.alerts.news.iter().any(|old| is_same(old) && is_news(old, at)) {
+            self.alert(at, kind, booth, session, message);
+        }
+    }
+
+    /// A script's notice may quote a participant.
+    pub(super) fn forget_alerts(&mut self, id: SessionId) {
+        self.passing.alerts.news.retain(|alert| alert.session != Some(id));
     }
 
     /// For a booth whose session has left it.
@@ -94,4 +126,12 @@ impl Lab {
     pub(super) fn clear_alert(&mut self, kind: AlertKind, booth: &str) {
         self.passing.alerts.conditions.retain(|alert| alert.kind != kind || alert.booth != booth);
     }
+}
+
+fn is_news(alert: &Alert, now: Micros) -> bool {
+    let is_of_damage = matches!(
+        alert.kind,
+        AlertKind::Repaired | AlertKind::Recovered | AlertKind::JournalDamaged
+    );
+    now - alert.at < if is_of_damage { LONG_LIFE } else { LIFE }
 }

@@ -11,14 +11,15 @@ use super::{Lab, Study};
 impl Lab {
     /// How many subjects fill each list that is not empty.
     pub(crate) fn filled(&self, study: &str, pool: Pool) -> HashMap<u32, u32> {
-        let filled =
-            self.studies.get(study).into_iter().flat_map(|it| self.balance(it, pool).filled);
+        let known = self.studies.get(study).into_iter();
+        let filled = known.flat_map(|known| self.balance(study, known, pool).filled);
         filled.map(|(list, subjects)| (list, subjects as u32)).collect()
     }
 
-    pub(super) fn balance(&self, study: &Study, pool: Pool) -> Balance {
-        let mut balance =
-            Balance { lists: study.lists, used: BTreeSet::new(), filled: HashMap::new() };
+    pub(super) fn balance(&self, name: &str, study: &Study, pool: Pool) -> Balance {
+        // An erased subject keeps its number, and frees its place in its list.
+        let used = self.erased_in(name, pool).map(|erasure| erasure.subject).collect();
+        let mut balance = Balance { lists: study.lists, used, filled: HashMap::new() };
         for (subject, _) in study.pool(pool) {
             // A pair has one place in its list, and fills it only if both sides do.
             let fills = |id| self.session(id).is_ok_and(Session::fills_its_list);

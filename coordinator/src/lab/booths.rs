@@ -31,8 +31,12 @@ pub(crate) struct Heartbeat {
 /// What is remembered of a booth's heartbeats, even once it has hung up.
 #[derive(Debug, Default)]
 pub(super) struct Report {
-    at: Micros,
+    pub at: Option<Micros>,
     unsent: u64,
+    /// As of its latest call.
+    running: Option<PartId>,
+    /// Another station has called since then.
+    has_rival: bool,
     /// The part that it was last heard running, and when.
     pub ran: Option<(PartId, Micros)>,
 }
@@ -52,7 +56,64 @@ pub(crate) struct Orders {
 }
 
 impl Lab {
-    /// Two computers cloned from one disk would both run a booth's sessions, so the first wins.
+    /// Takes a station's poll.
+    ///
+    /// Of two computers cloned from one disk, the one that runs the booth's part wins.
+    pub(crate) fn call(
+        &mut self,
+        booth: &str,
+        contact: Contact,
+        heartbeat: &Heartbeat,
+    ) -> Result<(), Refusal> {
+        let open = self.open.get(booth).map(|open| open.part);
+        let is_rival =
+            self.contact(contact.at, booth).is_some_and(|old| old.instance != contact.instance);
+        if is_rival
+            && open.is_some_and(|part| heartbeat.running == open && !self.is_running(booth, part))
+        {
+            self.contacts.remove(booth);
+            self.alert_of_second_station(contact.at, booth);
+            self.stir(booth);
+        }
+        let report = self.passing.reports.entry(booth.to_owned()).or_default();
+        // A station that has only been restarted is refused too, but then the first never calls.
+        let had_rival = std::mem::replace(&mut report.has_rival, is_rival);
+        let is_same = self.contacts.get(booth).is_some_and(|old| old.instance == contact.instance);
+        if had_rival && is_same {
+            self.alert_of_second_station(contact.at, booth);
+        }
+        self.hear(booth, contact)?;
+        self.hear_running(booth, heartbeat.running);
+        self.check_has_compared(booth, contact.instance)?;
+        self.beat(contact.at, booth, heartbeat);
+        Ok(())
+    }
+
+    /// The orders for a station whose poll is being held, unless it is no longer to have any.
+    pub(crate) fn orders_for(&mut self, booth: &str, instance: u64) -> Result<Orders, Refusal> {
+        if self.contacts.get(booth).is_some_and(|contact| contact.instance != instance) {
+            return Err(Refusal::SecondStation(booth.to_owned()));
+        }
+        self.check_has_compared(booth, instance).map(|()| self.orders(booth))
+    }
+
+    /// Notes what the station that speaks for a booth is running.
+    pub(super) fn hear_running(&mut self, booth: &str, running: Option<PartId>) {
+        self.passing.reports.entry(booth.to_owned()).or_default().running = running;
+    }
+
+    /// Whether the station that speaks for a booth last said that it was running a part.
+    pub(super) fn is_running(&self, booth: &str, part: PartId) -> bool {
+        self.passing.reports.get(booth).is_some_and(|report| report.running == Some(part))
+    }
+
+    pub(super) fn alert_of_second_station(&mut self, now: Micros, booth: &str) {
+        let message = "two computers have this booth's credentials, as after a disk was cloned; \
+                       enrol one of them under a name of its own";
+        self.alert_once(now, AlertKind::SecondStation, booth, None, message);
+    }
+
+    /// A booth has one station at a time.
     pub(crate) fn hear(&mut self, booth: &str, contact: Contact) -> Result<(), Refusal> {
         if self.contact(contact.at, booth).is_some_and(|old| old.instance != contact.instance) {
             return Err(Refusal::SecondStation(booth.to_owned()));
@@ -64,7 +125,7 @@ impl Lab {
     /// Takes the heartbeat of a station that has just been heard.
     pub(crate) fn beat(&mut self, now: Micros, booth: &str, heartbeat: &Heartbeat) {
         let report = self.passing.reports.entry(booth.to_owned()).or_default();
-        (report.at, report.unsent) = (now, heartbeat.unsent);
+        (report.at, report.unsent) = (Some(now), heartbeat.unsent);
         report.ran = heartbeat.running.map(|part| (part, now)).or(report.ran);
         self.clear_alert(AlertKind::Silent, booth);
         match &heartbeat.disk_fault {
@@ -116,7 +177,7 @@ impl Lab {
             name: name.clone(),
             state: self.booth_state(now, name),
             is_bot: self.contact(now, name).is_some_and(|contact| contact.is_bot),
-            last_contact: self.passing.reports.get(name).map(|report| report.at),
+            last_contact: self.passing.reports.get(name).and_then(|report| report.at),
             unsent: self.passing.reports.get(name).map_or(0, |report| report.unsent),
             session: self.latest.get(name).map(|part| part.session),
         };
@@ -151,9 +212,10 @@ impl Lab {
     /// After a restart, booths get the usual time to call before they are missed.
     pub(super) fn watch_for_silence(&mut self, now: Micros) {
         let has_settled = now - *self.passing.first_tick.get_or_insert(now) >= SILENCE;
+        let has_called = |report: &Report| report.at.is_some();
         let is_silent = |open: &&Arc<Assignment>| {
             self.contact(now, &open.booth).is_none()
-                && (has_settled || self.passing.reports.contains_key(&open.booth))
+                && (has_settled || self.passing.reports.get(&open.booth).is_some_and(has_called))
         };
         for open in self.open.values().filter(is_silent).cloned().collect::<Vec<_>>() {
             let message = "the booth has a session and is not in touch";
@@ -165,7 +227,7 @@ impl Lab {
         self.members.iter().filter(|(_, member)| member.role == Role::Station).map(|(name, _)| name)
     }
 
-    fn contact(&self, now: Micros, booth: &str) -> Option<Contact> {
+    pub(super) fn contact(&self, now: Micros, booth: &str) -> Option<Contact> {
         self.contacts.get(booth).copied().filter(|contact| now - contact.at < SILENCE)
     }
 }

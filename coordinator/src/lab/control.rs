@@ -99,7 +99,7 @@ impl Lab {
     /// Whether a session would go on if its station were to call now, with nothing to do.
     pub(super) fn resumes_itself(&self, now: Micros, id: SessionId) -> bool {
         let Ok(session) = self.session(id) else { return false };
-        let Some(part) = session.parts.last() else { return false };
+        let Some(part) = session.current() else { return false };
         let is_fruitless = |part: &&Part| part.progress.begun.is_empty();
         session.state() == SessionState::Interrupted
             && part.lost_its_station()
@@ -133,12 +133,20 @@ impl Lab {
                 self.passing.stirred.insert(session.booth().to_owned());
             }
             Control::Abort => (session.is_aborted, session.assignment) = (true, None),
-            Control::Exclude(reason) => session.excluded = Some(reason.clone()),
-            Control::Include => session.excluded = None,
+            Control::Exclude(reason) => {
+                session.excluded = Some(reason.clone());
+                session.decided_at = Some(cause.at);
+            }
+            Control::Include => {
+                session.excluded = None;
+                session.decided_at = Some(cause.at);
+            }
             Control::Note(text) => session.notes.push(note(text.clone())),
             Control::Message(text) => {
                 session.notes.push(note(format!("message: {text}")));
-                session.parts.last_mut().into_iter().for_each(|it| it.messages.push(text.clone()));
+                if let Some(part) = session.parts.get_mut(session.current) {
+                    part.messages.push(text.clone());
+                }
                 self.passing.stirred.insert(session.booth().to_owned());
             }
             Control::WriteOff => {
@@ -148,9 +156,10 @@ impl Lab {
                 let takes = (takes > 0).then(|| format!("{takes} of its takes"));
                 let text = Vec::from_iter(events.into_iter().chain(takes)).join(", and ");
                 session.notes.push(note(format!("wrote off {text}")));
-                let is_open = session.ending().is_none();
-                let past = session.parts.iter_mut().rev().skip(is_open.into());
-                past.for_each(|part| part.is_written_off = true);
+                let running = session.ending().is_none().then_some(session.current);
+                for (number, part) in session.parts.iter_mut().enumerate() {
+                    part.is_written_off |= Some(number) != running;
+                }
             }
         }
     }
@@ -165,6 +174,15 @@ impl Lab {
             self.clear_session_alerts(&booth);
             self.stir(&booth);
             self.withdrawn.entry(booth).or_default().insert(open.part);
+        }
+    }
+
+    pub(super) fn stop_awaiting(&mut self, booth: &str, part: PartId) {
+        if let Some(withdrawn) = self.withdrawn.get_mut(booth)
+            && withdrawn.remove(&part)
+            && withdrawn.is_empty()
+        {
+            self.withdrawn.remove(booth);
         }
     }
 

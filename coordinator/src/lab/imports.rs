@@ -1,20 +1,24 @@
-//! Taking in parts that were recorded elsewhere: in a backup, a journal or Linger's files.
+//! Taking in whole parts: from a backup, a journal, Linger's files, or a booth that reconciles.
 //!
-//! An import only ever adds. A part is taken if it is new, or if it begins with all that the log
-//! has of it. No booth is given an imported part, so one that has no ending counts as crashed.
+//! An import never takes an event away, save an ending that turns out to have been made up. No
+//! booth is given an imported part, so one that has no ending counts as crashed, unless its own
+//! booth says that it is running.
 
 use std::sync::Arc;
 
 use dwell_experiment::Subject;
-use dwell_experiment::event::{Ending, EventKind, Stage};
+use dwell_experiment::event::Ending;
 use dwell_proto::v1::Novelty;
-use dwell_proto::{
-    Assignment, Control, Digest, Note, Revision, SessionId, SessionState, SessionSummary, Tally,
-    decode_event,
-};
+use dwell_proto::{AlertKind, Assignment, Control, PartId, Revision, SessionId, Tally, journal};
 
-use super::sessions::{Part, Session};
-use super::{Cause, Change, Lab, Layout, Progress, Stored, Write};
+use super::merge::{self, has_gap};
+use super::progress::Course;
+use super::sessions::Part;
+use super::{Cause, Change, Lab, Layout, Progress, Refusal, Stored, Write};
+
+/// A session whose number is taken gets one at least this much higher. It is then easy to tell
+/// whose it was, and no booth that has yet to call is likely to hold the new one.
+const RENUMBERING_STEP: u32 = 1000;
 
 /// One part with all of its events that its source has.
 #[derive(Clone, Debug)]
@@ -24,18 +28,25 @@ pub(crate) struct Import {
     pub ending: Option<Ending>,
     /// Its plan says more than the one in the log.
     pub has_fuller_plan: bool,
+    pub source: Source,
 }
 
-/// The lab holds something else where an import would go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Conflict;
+pub(crate) enum Source {
+    /// An experimenter's file. It is refused if the lab has other data in its place.
+    File,
+    /// The same, but it is given another place.
+    FileToRenumber,
+    /// The booth where it ran. It too is given another place, since nobody is there to ask.
+    Booth,
+}
 
-/// How much of the log there was at one moment.
-pub(crate) struct Snapshot {
-    pub lab_events: u64,
-    pub takes: Vec<Digest>,
-    /// Each with the endings of its parts.
-    pub sessions: Vec<(Stored, Vec<Option<Ending>>)>,
+/// What became of an import.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Placed {
+    pub novelty: Novelty,
+    /// The name under which the lab holds it.
+    pub part: PartId,
 }
 
 impl Lab {
@@ -49,40 +60,227 @@ impl Lab {
         self.stored(self.holder_id(assignment)?).ok()
     }
 
-    pub(crate) fn snapshot(&self) -> Snapshot {
-        let session = |&id: &SessionId| {
-            let endings = self.sessions.get(&id)?.parts.iter().map(|part| part.ending.clone());
-            Some((self.stored(id).ok()?, endings.collect()))
-        };
-        let ids = self.studies.values().flat_map(|study| study.subjects.values());
-        Snapshot {
-            lab_events: self.applied,
-            takes: self.takes.iter().copied().collect(),
-            sessions: ids.filter_map(session).collect(),
+    /// `held` are the events that the log has of each part of the import's session.
+    pub(crate) fn import(
+        &mut self,
+        cause: &Cause,
+        mut import: Import,
+        held: &[Vec<Vec<u8>>],
+    ) -> Result<Placed, Refusal> {
+        let claim = import.assignment.clone();
+        if import.source == Source::Booth {
+            self.hear_handing_in(cause.at, &cause.by);
+            if claim.booth != cause.by {
+                return Err(Refusal::OtherBooths(claim.booth));
+            }
         }
+        import.assignment.subject = self.number_for(&claim, import.source)?;
+        let (id, events) = self.place_for(&import, held)?;
+        import.assignment.part = id;
+        let held = held.get(id.number as usize).map_or(&[][..], Vec::as_slice);
+        let is_new_session = !self.sessions.contains_key(&id.session);
+        let old = self.part(id).filter(|part| !part.booth.is_empty());
+        let is_new_part = old.is_none();
+        let is_open = old.is_some_and(|part| part.ending.is_none());
+        let source = import.source;
+
+        let has_changed = match (source, import.ending.is_some(), is_open) {
+            (Source::Booth, false, false) => self.reopen(cause, import, events, held),
+            (_, false, true) => self.extend(id, events, held),
+            (Source::Booth, true, true) => self.close_from_journal(cause, import, events, held),
+            _ => self.settle(cause, import, events, held, id != claim.part),
+        };
+        // The lab was waiting for the rest of a run that this booth turns out not to have.
+        let is_awaited = self
+            .part(claim.part)
+            .is_some_and(|part| part.booth == claim.booth && part.ending.is_none());
+        if id != claim.part
+            && source == Source::Booth
+            && is_awaited
+            && !self.is_running(&cause.by, claim.part)
+        {
+            self.close(cause, claim.part, Ending::Failed("two computers both ran it".to_owned()));
+        }
+        if has_changed && !is_open {
+            self.tell_of_import(cause, &claim, id, source, is_new_session);
+        }
+        if has_changed && is_new_part && source == Source::Booth && !self.awaits_booths() {
+            self.go_back(cause.at, 0);
+        }
+        let novelty = match has_changed {
+            false => Novelty::Known,
+            true if is_new_session => Novelty::New,
+            true => Novelty::Extended,
+        };
+        Ok(Placed { novelty, part: id })
     }
 
-    /// One with fewer events than the log has is a conflict here, since only the log can tell.
-    pub(crate) fn import(&mut self, cause: &Cause, import: Import) -> Result<Novelty, Conflict> {
-        let Import { mut assignment, events, ending, has_fuller_plan } = import;
-        let id = assignment.part;
-        let is_known = self.sessions.contains_key(&id.session);
-        if self.holder_id(&assignment) != is_known.then_some(id.session) {
-            return Err(Conflict);
+    /// The number that the session has, or is to have.
+    fn number_for(&self, claim: &Assignment, source: Source) -> Result<Subject, Refusal> {
+        let Assignment { ref study, pool, subject, part: PartId { session: id, .. }, .. } = *claim;
+        let taken = || Refusal::OtherData { study: study.clone(), subject };
+        if let Some(erased) = self.erased.get(&id) {
+            return Err(Refusal::erased(&erased.erasure));
         }
-        let held = self.part(id).map(|part| part.tally).unwrap_or_default();
-        let open = self.part(id).filter(|part| part.ending.is_none() && !part.booth.is_empty());
-        let is_open = open.is_some();
-        if events.get(..held.count as usize).map(Tally::of) != Some(held)
-            || open.is_some_and(|part| part.booth != assignment.booth)
+        if let Ok(session) = self.session(id) {
+            let is_same = session.study == *study && session.pool == pool;
+            return if is_same { Ok(session.subject) } else { Err(taken()) };
+        }
+        // The sides of a pair share a number, whatever has become of it.
+        let partner = claim.pair.and_then(|pair| pair.partner);
+        let partners = partner.and_then(|partner| match self.erased.get(&partner) {
+            Some(erased) => Some(erased.erasure.subject),
+            None => Some(self.sessions.get(&partner)?.subject),
+        });
+        let is_free = |subject| {
+            self.holder_id(&Assignment { subject, ..claim.clone() }).is_none()
+                && self
+                    .erased_in(study, pool)
+                    .all(|erasure| erasure.subject != subject || Some(erasure.session) == partner)
+        };
+        if let Some(subject) = partners.into_iter().chain([subject]).find(|&one| is_free(one)) {
+            return Ok(subject);
+        }
+        if source == Source::File {
+            return Err(self.erased_as(study, pool, subject).map_or_else(taken, Refusal::erased));
+        }
+        let study = self.studies.get(study);
+        let step = RENUMBERING_STEP.next_multiple_of(study.map_or(1, |study| study.lists.max(1)));
+        let later = std::iter::successors(Some(subject.0), |last| last.checked_add_unsigned(step));
+        let is_unused = |&subject: &Subject| {
+            is_free(subject)
+                && study.is_none_or(|study| study.holders(pool, subject).next().is_none())
+        };
+        later.skip(1).map(Subject).find(is_unused).ok_or_else(taken)
+    }
+
+    /// The part that the events belong in, and all that it would then have.
+    fn place_for(
+        &self,
+        import: &Import,
+        held: &[Vec<Vec<u8>>],
+    ) -> Result<(PartId, Vec<Vec<u8>>), Refusal> {
+        let Assignment { part: claimed, ref booth, ref study, subject, .. } = import.assignment;
+        let merged_into = |number: u32| {
+            let id = PartId { number, ..claimed };
+            let Some(part) = self.part(id).filter(|part| !part.booth.is_empty()) else {
+                return (id == claimed).then(|| (id, import.events.clone()));
+            };
+            let held = held.get(number as usize).filter(|_| part.booth == *booth)?;
+            // Only under its own name may a part join one that it has nothing in common with.
+            let is_akin = id == claimed || held.iter().any(|event| import.events.contains(event));
+            Some((id, merge::merge(held, &import.events).filter(|_| is_akin)?))
+        };
+        // A part that was given another number once must find that again, whatever comes first.
+        let numbers = 0..held.len() as u32;
+        let exact = numbers.clone().filter(|&number| held[number as usize] == import.events);
+        let exact = exact.filter(|_| import.events.len() > 1);
+        if let Some(placed) = exact.chain([claimed.number]).chain(numbers).find_map(merged_into) {
+            return Ok(placed);
+        }
+        // Two runs were given one name. Both are kept, once this one is over.
+        if import.source == Source::File || import.ending.is_none() {
+            return Err(Refusal::OtherData { study: study.clone(), subject });
+        }
+        Ok((PartId { number: held.len() as u32, ..claimed }, import.events.clone()))
+    }
+
+    /// Adds to an open part, whose booth may still be running it.
+    fn extend(&mut self, id: PartId, events: Vec<Vec<u8>>, held: &[Vec<u8>]) -> bool {
+        let is_longer = events.len() > held.len() && events.starts_with(held) && !has_gap(&events);
+        if is_longer {
+            events[held.len()..].iter().for_each(|event| self.take_in(None, id, event));
+            self.write_changes(id, events, held);
+        }
+        is_longer
+    }
+
+    /// Gives a booth back the part that it turns out to be running.
+    fn reopen(
+        &mut self,
+        cause: &Cause,
+        import: Import,
+        events: Vec<Vec<u8>>,
+        held: &[Vec<u8>],
+    ) -> bool {
+        let Assignment { part: id, ref booth, .. } = import.assignment;
+        let other = self.open.get(booth).map(|open| open.part);
+        let is_in_use =
+            other.is_some_and(|other| other.session != id.session && self.is_running(booth, other));
+        // Its uploader goes on by sequence number, so the log must be just what the journal is.
+        if is_in_use || self.is_superseded(booth, id) || events != import.events || has_gap(&events)
         {
-            return Err(Conflict);
+            return false;
         }
-        let tally = Tally::of(&events);
-        let is_settled = self.part(id).is_some_and(|part| part.ending.is_some());
-        if tally == held && (is_settled || is_open && ending.is_none()) && !has_fuller_plan {
-            return Ok(Novelty::Known);
+        if self.part(id).is_some_and(|part| part.ending.is_some()) {
+            self.alert_of_second_station(cause.at, booth);
         }
+        self.record(cause, Change::Reopened(Arc::new(import.assignment)));
+        events.iter().for_each(|event| self.take_in(None, id, event));
+        self.write_changes(id, events, held);
+        true
+    }
+
+    /// Closes an open part with all that its booth has of it.
+    fn close_from_journal(
+        &mut self,
+        cause: &Cause,
+        import: Import,
+        events: Vec<Vec<u8>>,
+        held: &[Vec<u8>],
+    ) -> bool {
+        let id = import.assignment.part;
+        let kept = common_start(&events, held);
+        events[kept..].iter().for_each(|event| self.take_in(Some(cause.at), id, event));
+        let skipped = self.part(id).map_or(0, |part| part.skipped);
+        let course =
+            Course::of(&import.assignment, skipped, &events, self.has_lost_speaker(id.session));
+        let ending = match journal::ending(&events) {
+            Some(ending) => course.judge(ending),
+            None => Ending::Failed(format!(
+                "the booth's journal ({} events) differs from the log ({} events)",
+                import.events.len(),
+                events.len()
+            )),
+        };
+        if let Some(part) = self.part_mut(id) {
+            part.tally = Tally::of(&events);
+            part.progress = Progress { alive: part.progress.alive, ..course.progress };
+        }
+        let is_short = journal::ending(&events).is_none();
+        self.note_gap(cause, id, &events, held);
+        self.write_changes(id, events, held);
+        if is_short {
+            self.close_noting(cause, id, ending)
+        } else {
+            self.close(cause, id, ending)
+        }
+        true
+    }
+
+    /// Stores a part that no booth is running. One that `is_aside` ran under another's name.
+    fn settle(
+        &mut self,
+        cause: &Cause,
+        import: Import,
+        events: Vec<Vec<u8>>,
+        held: &[Vec<u8>],
+        is_aside: bool,
+    ) -> bool {
+        let Import { mut assignment, ending: claimed, has_fuller_plan, .. } = import;
+        let id = assignment.part;
+        let old = self.part(id);
+        let old_ending = old.and_then(|part| part.ending.clone());
+        let is_open = old.is_some_and(|part| part.ending.is_none() && !part.booth.is_empty());
+        let is_as_offered = events == import.events;
+        if events == held && !has_fuller_plan && (old_ending.is_some() || is_open && !is_as_offered)
+        {
+            return false;
+        }
+        let own_ending = journal::ending(&events);
+        let is_still_damaged = old.is_some_and(|part| part.is_damaged)
+            && (has_gap(&events) || own_ending.is_none() && claimed.is_none());
+        let ending = claimed.filter(|_| is_as_offered).or(own_ending).or(old_ending);
 
         if !self.studies.contains_key(&assignment.study) {
             self.push(cause, &assignment.study, Revision::UNKNOWN, Layout::single(1));
@@ -91,45 +289,79 @@ impl Lab {
             (assignment.revision, assignment.list) =
                 self.place_in(&assignment.study, assignment.subject);
         }
-        let (progress, has_run_out) = follow(&assignment, &events);
-        // Its booth may still be running it.
-        let stays_open = is_open && ending.is_none();
-        for (sequence, event) in (0..).zip(events).skip(held.count as usize) {
-            if stays_open {
-                self.take_in(None, id, &event);
-            }
-            self.writes.push(Write::Session { part: id, sequence, event });
+        let skipped = self.part(id).map_or(0, |part| part.skipped);
+        let course = Course::of(&assignment, skipped, &events, self.has_lost_speaker(id.session));
+        let ending = course.judge(ending.unwrap_or(Ending::Crashed));
+        let tally = Tally::of(&events);
+        // First, so that a crash between two records of the ledger leaves no part without events.
+        self.write_changes(id, events.clone(), held);
+        let assignment = Arc::new(assignment);
+        self.record(
+            cause,
+            Change::Imported { assignment, tally, ending, progress: course.progress, is_aside },
+        );
+        if is_still_damaged {
+            self.record(cause, Change::PartDamaged { part: id, tally });
+        } else {
+            self.note_gap(cause, id, &events, held);
         }
-        if !stays_open {
-            let ending = match ending.unwrap_or(Ending::Crashed) {
-                Ending::Crashed | Ending::Stopped if has_run_out => Ending::Finished,
-                ending => ending,
-            };
-            let assignment = Arc::new(assignment);
-            self.record(cause, Change::Imported { assignment, tally, ending, progress });
-        }
-        Ok(if is_known { Novelty::Extended } else { Novelty::New })
+        true
     }
 
-    /// Adds what another log's experimenters said of a session. Returns whether any of it was new.
-    pub(crate) fn import_remarks(
+    fn write_changes(&mut self, part: PartId, mut events: Vec<Vec<u8>>, held: &[Vec<u8>]) {
+        let first = common_start(&events, held);
+        if events != held {
+            events.drain(..first);
+            self.writes.push(Write::Events { part, first: first as u64, events });
+        }
+    }
+
+    fn note_gap(&mut self, cause: &Cause, id: PartId, events: &[Vec<u8>], held: &[Vec<u8>]) {
+        if has_gap(events) && !has_gap(held) {
+            let text = "some of its events are lost, because the file that held them was damaged";
+            self.remark(cause, id, AlertKind::JournalDamaged, text.to_owned());
+        }
+    }
+
+    fn tell_of_import(
         &mut self,
         cause: &Cause,
-        id: SessionId,
-        theirs: SessionSummary,
-    ) -> bool {
-        let Ok(ours) = self.summary(id) else { return false };
-        let before = self.applied;
-        let new_notes = theirs.notes.into_iter().filter(|note| !ours.notes.contains(note));
-        let notes = new_notes.map(|Note { at, by, text }| (Cause { at, by }, Control::Note(text)));
-        let exclusion = theirs.excluded.filter(|_| ours.excluded.is_none()).map(Control::Exclude);
-        let abort = (theirs.state == SessionState::Aborted).then_some(Control::Abort);
-        let others = exclusion.into_iter().chain(abort).map(|control| (cause.clone(), control));
-        for (cause, control) in notes.chain(others) {
-            // What could not be said here, such as aborting a complete session, is passed over.
-            let _ = self.control_one(&cause, id, control);
+        claim: &Assignment,
+        id: PartId,
+        source: Source,
+        is_new_session: bool,
+    ) {
+        let Ok(session) = self.session(id.session) else { return };
+        let (name, subject) = (session.name(), session.subject);
+        if is_new_session && subject != claim.subject {
+            let ran_as = claim.subject;
+            let text = format!(
+                "ran as subject {ran_as}, but that number was given again; it is now {subject}"
+            );
+            self.remark(cause, id, AlertKind::Recovered, text);
+        } else if id != claim.part {
+            let text = format!(
+                "two runs were both part {}; that of {} is kept as part {}, so check that one person did both",
+                claim.part.number, claim.booth, id.number
+            );
+            self.remark(cause, id, AlertKind::Recovered, text);
+        } else if source == Source::Booth {
+            let mut text = format!("the booth has handed in what the lab lacked of {name}");
+            if !self.revisions.contains_key(&claim.revision) {
+                text += ", which ran a revision that the lab had forgotten; push the study again";
+            }
+            self.alert(cause.at, AlertKind::Recovered, &claim.booth, Some(id.session), &text);
         }
-        self.applied > before
+    }
+
+    /// Adds a note to a part's session, and raises it as an alert.
+    fn remark(&mut self, cause: &Cause, id: PartId, kind: AlertKind, text: String) {
+        let booth = self.part(id).map(|part| part.booth.clone()).unwrap_or_default();
+        self.alert(cause.at, kind, &booth, Some(id.session), &text);
+        self.record(
+            cause,
+            Change::Controlled { session: id.session, control: Control::Note(text) },
+        );
     }
 
     pub(super) fn apply_imported(
@@ -139,24 +371,29 @@ impl Lab {
         tally: Tally,
         ending: &Ending,
         progress: &Progress,
+        is_aside: bool,
     ) {
         let (id, number) = (new.part.session, new.part.number as usize);
-        if self.part(new.part).is_none() {
+        let is_latest = self.part(new.part).is_none_or(|part| part.booth.is_empty())
+            && !is_aside
+            && self.session(id).ok().is_none_or(|session| session.current < number);
+        if is_latest {
             self.withdraw(id);
         }
-        let session = self.sessions.entry(id).or_insert_with(|| Session::new(new, self.applied));
-        // Journals come booth by booth. Parts that are skipped have no booth, and are awaited.
-        session.parts.resize_with(session.parts.len().max(number + 1), Part::default);
-        session.parts[number] = Part { booth: new.booth.clone(), ..Part::default() };
+        let index = self.applied;
+        let session = self.enter(cause, new);
+        let skipped = session.parts[number].skipped.max(new.begun.len());
+        session.parts[number] = Part { booth: new.booth.clone(), skipped, ..Part::default() };
+        if is_latest {
+            session.current = number;
+        }
         if number == 0 {
-            (session.assigned_in, session.trials) = (self.applied, new.plan.trials.len() as u32);
+            (session.assigned_in, session.trials) = (index, new.plan.trials.len() as u32);
         }
         let (revision, list) = (session.revision, session.list);
         session.assignment =
             (!session.is_aborted).then(|| Arc::new(Assignment { revision, list, ..new.clone() }));
-        if let Some(study) = self.studies.get_mut(&new.study) {
-            study.subjects.insert((new.pool, new.subject, new.side()), id);
-        }
+        self.losses.parts.remove(&new.part);
         self.apply_closed(cause, new.part, tally, ending, progress);
     }
 
@@ -198,107 +435,6 @@ impl Lab {
     }
 }
 
-/// What a part comes to, and whether it left nothing to run but the goodbye.
-fn follow(assignment: &Assignment, events: &[Vec<u8>]) -> (Progress, bool) {
-    let (mut progress, mut has_run_out) = (Progress::default(), false);
-    let trials = assignment.plan.trials.len();
-    for event in events.iter().filter_map(|event| decode_event(event).ok()?) {
-        let begun = &mut progress.begun;
-        match event.kind {
-            EventKind::Take(take) => progress.add_take(&take),
-            EventKind::TrialBegan { number, .. } => {
-                begun.extend(number.filter(|&number| (1..=trials).contains(&(number as usize))));
-            }
-            EventKind::TrialEnded if !begun.is_empty() => {
-                has_run_out |= assignment.begun.len() + begun.len() >= trials;
-            }
-            EventKind::Entered(Stage::Conclusion) => has_run_out = true,
-            _ => {}
-        }
-    }
-    (progress, has_run_out)
-}
-
-#[cfg(test)]
-mod tests {
-    use std::collections::BTreeMap;
-
-    use dwell_experiment::Plan;
-    use dwell_proto::{PartId, Pool};
-    use rand::prelude::*;
-
-    use super::*;
-
-    fn import(session: u64, number: u32, events: &[u8], ending: Option<Ending>) -> Import {
-        let assignment = Assignment {
-            part: PartId { session: SessionId(session), number },
-            booth: format!("booth {number}"),
-            study: "s".to_owned(),
-            revision: Revision::UNKNOWN,
-            pool: Pool::People,
-            subject: Subject(6),
-            list: 1,
-            plan: Plan::default(),
-            begun: [].into(),
-            pair: None,
-        };
-        let events = events.iter().map(|&byte| vec![byte]).collect();
-        Import { assignment, events, ending, has_fuller_plan: false }
-    }
-
-    #[test]
-    fn pieces_of_a_session_in_any_order_are_stored_once_and_replay_alike() {
-        for seed in 0..200 {
-            let mut pieces: Vec<_> = (0..3)
-                .flat_map(|number| [0, 2, 4, 4].map(|count| (number, count)))
-                .map(|(number, count)| {
-                    let ending = (number == 2 && count == 4).then_some(Ending::Finished);
-                    import(1, number, &[1, 2, 3, 4][..count], ending)
-                })
-                .collect();
-            pieces.shuffle(&mut StdRng::seed_from_u64(seed));
-            let (mut lab, mut replayed, mut log) =
-                (Lab::default(), Lab::default(), BTreeMap::new());
-            for piece in pieces {
-                // One that is shorter than what is held is turned away.
-                let _ = lab.import(&Cause::default(), piece);
-            }
-            for write in lab.take_writes() {
-                match write {
-                    Write::Lab { event, .. } => replayed.apply(&event),
-                    Write::Session { part, sequence, event } => {
-                        assert_eq!(event, [sequence as u8 + 1]);
-                        assert_eq!(log.insert((part, sequence), event), None, "seed {seed}");
-                    }
-                }
-            }
-            let summary = lab.summary(SessionId(1)).unwrap();
-            assert_eq!(
-                (summary.state, summary.events, log.len()),
-                (SessionState::Complete, 12, 12)
-            );
-            assert!(replayed == lab && lab.open_parts().is_empty(), "seed {seed}");
-        }
-    }
-
-    #[test]
-    fn other_data_under_a_known_number_change_nothing() {
-        let (mut lab, cause) = (Lab::default(), Cause::default());
-        assert_eq!(lab.import(&cause, import(1, 0, &[1, 2], None)), Ok(Novelty::New));
-        lab.take_writes();
-        assert_eq!(lab.import(&cause, import(1, 0, &[1, 2], None)), Ok(Novelty::Known));
-        assert_eq!(lab.import(&cause, import(1, 0, &[1, 9, 3], None)), Err(Conflict));
-        assert_eq!(lab.import(&cause, import(2, 0, &[1, 2], None)), Err(Conflict));
-        assert_eq!(lab.take_writes(), []);
-    }
-
-    #[test]
-    fn results_that_came_before_their_study_get_its_files_and_lists() {
-        let (mut lab, cause) = (Lab::default(), Cause::default());
-        lab.import(&cause, import(1, 0, &[1], None)).unwrap();
-        let revision = Revision(Digest::of(b"s"));
-        lab.push(&cause, "s", revision, Layout::single(4));
-        let summary = lab.summary(SessionId(1)).unwrap();
-        assert_eq!((summary.revision, summary.list), (revision, 2));
-    }
+fn common_start(one: &[Vec<u8>], other: &[Vec<u8>]) -> usize {
+    one.iter().zip(other).take_while(|(one, other)| one == other).count()
 }

@@ -179,12 +179,14 @@ impl Lab {
 
     pub(super) fn apply_revoked(&mut self, name: &str) {
         self.vacate(name, Departure::Revoked);
+        self.losses.booths.remove(name);
     }
 
     /// A booth's open part stays open, so that its journal is still wanted if the booth returns.
     fn vacate(&mut self, name: &str, how: Departure) {
         self.departed.extend(self.members.remove(name).map(|member| (member.key, how)));
         self.contacts.remove(name);
+        self.passing.comparisons.remove(name);
         for ticket in self.tickets.values_mut() {
             if ticket.state == TicketState::Unused && ticket.goes_with(name) {
                 ticket.state = TicketState::Cancelled;
@@ -210,7 +212,7 @@ impl Lab {
 }
 
 /// Any script will do, combining marks and all; most ASCII punctuation is kept for command lines.
-fn is_name(name: &str) -> bool {
+pub(super) fn is_name(name: &str) -> bool {
     let is_allowed = |c: char| match c {
         ' ' | '.' | '-' | '_' => true,
         _ => !c.is_ascii_punctuation() && !c.is_control() && !c.is_whitespace(),

@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use dwell_experiment::event::{
-    Event, EventKind, Flaws, Micros, NEARLY_DONE_NOTICE, PRACTICE_NOTICE, Stage, Take,
+    Ending, Event, EventKind, Flaws, Micros, NEARLY_DONE_NOTICE, PRACTICE_NOTICE, Stage, Take,
 };
 use dwell_proto::takes::Seal;
-use dwell_proto::{AlertKind, PartId, decode_event};
+use dwell_proto::{AlertKind, Assignment, Erasure, PartId, decode_event, journal};
 
 use super::Lab;
 
@@ -22,8 +22,74 @@ pub(crate) struct Progress {
 }
 
 impl Progress {
-    pub(super) fn add_take(&mut self, take: &Take) {
-        self.takes.insert(take.number, Seal::of(take));
+    fn add_take(&mut self, take: &Take, has_lost_speaker: bool) {
+        if !(has_lost_speaker && Erasure::covers(take)) {
+            self.takes.insert(take.number, Seal::of(take));
+        }
+    }
+}
+
+/// What the events of a whole part come to.
+pub(super) struct Course {
+    pub progress: Progress,
+    /// It left nothing to run but the goodbye.
+    has_run_out: bool,
+    has_gap: bool,
+}
+
+impl Course {
+    /// The part was told that at least `skipped` trials had been begun before it.
+    pub(super) fn of(
+        assignment: &Assignment,
+        skipped: usize,
+        events: &[Vec<u8>],
+        has_lost_speaker: bool,
+    ) -> Self {
+        let mut course = Self { progress: Progress::default(), has_run_out: false, has_gap: false };
+        let planned = 1..=assignment.plan.trials.len() as u32;
+        let to_run = || planned.clone().filter(|number| !assignment.begun.contains(number));
+        let skipped = skipped.max(assignment.begun.len());
+        // Trials that a gap may hide count as begun, so that none is shown again unflagged.
+        let mut follows_gap = false;
+        let mut is_in_trials = false;
+        for bytes in events {
+            follows_gap |= journal::is_gap(bytes);
+            course.has_gap |= follows_gap;
+            let Ok(Some(event)) = decode_event(bytes) else { continue };
+            let begun = &mut course.progress.begun;
+            match event.kind {
+                EventKind::Take(take) => course.progress.add_take(&take, has_lost_speaker),
+                EventKind::TrialBegan { number: Some(number), .. } if planned.contains(&number) => {
+                    if std::mem::take(&mut follows_gap) {
+                        begun.extend(to_run().take_while(|&earlier| earlier < number));
+                    }
+                    begun.insert(number);
+                }
+                EventKind::TrialEnded if !begun.is_empty() => {
+                    course.has_run_out |= skipped + begun.len() >= assignment.plan.trials.len();
+                }
+                EventKind::Entered(Stage::Trials) => is_in_trials = true,
+                EventKind::Entered(Stage::Conclusion) => course.has_run_out = true,
+                _ => {}
+            }
+        }
+        let begun = &mut course.progress.begun;
+        if follows_gap && (is_in_trials || !begun.is_empty()) {
+            begun.extend(to_run().find(|number| !begun.contains(number)));
+        }
+        course
+    }
+
+    /// How the part counts as having ended, if its station says `ending`.
+    pub(super) fn judge(&self, ending: Ending) -> Ending {
+        match ending {
+            Ending::Crashed | Ending::Stopped if self.has_run_out => Ending::Finished,
+            // There is no telling how far it had come, so it must not resume by itself.
+            Ending::Crashed | Ending::Stopped if self.has_gap => {
+                Ending::Failed("its journal was damaged, and more trials may have run".to_owned())
+            }
+            ending => ending,
+        }
     }
 }
 
@@ -44,6 +110,8 @@ impl Lab {
         part.tally.add(event);
         let Ok(Some(event)) = decode_event(event) else { return };
         self.follow(now, id, &event);
+        let has_lost_speaker =
+            matches!(event.kind, EventKind::Take(_)) && self.has_lost_speaker(id.session);
         let (Event { at, kind }, Some(part)) = (event, self.part_mut(id)) else { return };
         let (kind, message) = match kind {
             EventKind::Entered(Stage::Trials) => {
@@ -61,7 +129,7 @@ impl Lab {
                 (AlertKind::Notice, text)
             }
             EventKind::Take(take) => {
-                part.progress.add_take(&take);
+                part.progress.add_take(&take, has_lost_speaker);
                 // Whatever cut it short has an alert of its own.
                 if [Flaws::default(), Flaws::CUT_SHORT].contains(&take.flaws) {
                     return;

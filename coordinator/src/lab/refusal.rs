@@ -3,7 +3,7 @@
 use std::fmt;
 
 use dwell_experiment::Subject;
-use dwell_proto::{Role, SessionId, SessionState};
+use dwell_proto::{Erasure, Role, SessionId, SessionState};
 
 use super::control::{MAX_NOTES, MAX_TEXT_CHARS};
 
@@ -95,6 +95,32 @@ pub(crate) enum Refusal {
     EarlyTake(u32),
     #[error("session {0} was not assigned to this booth")]
     NotYours(SessionId),
+    #[error(
+        "subject {subject} of {study} already has other data in the lab, and none are ever overwritten"
+    )]
+    OtherData { study: String, subject: Subject },
+    #[error("subject {label} of {study} was erased by {by} on {day}, and the number stays unused")]
+    Erased { study: String, label: String, by: String, day: String },
+    #[error("it is the journal of another booth, {0}; bring it in with `dwell import`")]
+    OtherBooths(String),
+    #[error("booth {0} is handing in what the lab lacks; try again in a moment")]
+    HandingIn(String),
+    #[error("{0}; until then, choose a number that you know to be free with --subject")]
+    NumbersInDoubt(String),
+    #[error("the station must compare its journals with the log")]
+    MustCompare,
+}
+
+impl Refusal {
+    pub(crate) fn erased(erasure: &Erasure) -> Self {
+        let time = jiff::Timestamp::from_microsecond(erasure.at.0).unwrap_or_default();
+        Self::Erased {
+            study: erasure.study.clone(),
+            label: erasure.label(),
+            by: erasure.by.clone(),
+            day: time.strftime("%F").to_string(),
+        }
+    }
 }
 
 /// What there is to choose from. It displays the first few.

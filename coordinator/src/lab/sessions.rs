@@ -4,13 +4,13 @@
 //! steps: [`Lab::propose`] picks the numbers, and [`Lab::assign`] takes them with their plans,
 //! checking again whatever may have changed in between.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use dwell_experiment::event::{Ending, Micros};
 use dwell_experiment::{Plan, Side, Subject};
 use dwell_proto::{
-    Assignment, KeyId, Note, Pairing, PartId, Pool, Revision, SessionId, SessionState,
+    Assignment, Digest, KeyId, Note, Pairing, PartId, Pool, Revision, SessionId, SessionState,
     SessionSummary, Tally,
 };
 
@@ -19,9 +19,9 @@ use super::{Cause, Change, Lab, Progress, Refusal, Study};
 
 #[derive(Debug, PartialEq)]
 pub(super) struct Session {
-    study: String,
+    pub study: String,
     pub revision: Revision,
-    pool: Pool,
+    pub pool: Pool,
     pub subject: Subject,
     pub pair: Option<Pairing>,
     pub list: u32,
@@ -31,9 +31,13 @@ pub(super) struct Session {
     /// Of its latest part, for as long as there may be another.
     pub assignment: Option<Arc<Assignment>>,
     pub parts: Vec<Part>,
+    /// The part that was given to a booth last. Only a clone makes it other than the last.
+    pub current: usize,
     pub is_paused: bool,
     pub is_aborted: bool,
     pub excluded: Option<String>,
+    /// When it was last excluded, or that was undone.
+    pub decided_at: Option<Micros>,
     pub notes: Vec<Note>,
 }
 
@@ -51,6 +55,8 @@ pub(super) struct Part {
     pub ending: Option<Ending>,
     /// The session can be complete without the rest of it.
     pub is_written_off: bool,
+    /// The log has lost some of the events that it once had.
+    pub is_damaged: bool,
     /// What the experimenter has had it show.
     pub messages: Vec<String>,
 }
@@ -78,19 +84,33 @@ impl Session {
             assigned_in,
             assignment: None,
             parts: Vec::new(),
+            current: 0,
             is_paused: false,
             is_aborted: false,
             excluded: None,
+            decided_at: None,
             notes: Vec::new(),
         }
     }
 
+    /// As in `subject 3 of birds`.
+    pub(super) fn name(&self) -> String {
+        let pool =
+            if self.pool == Pool::People { String::new() } else { format!("{} ", self.pool) };
+        let label = self.subject.label(self.pair.map(|pair| pair.side));
+        format!("{pool}subject {label} of {}", self.study)
+    }
+
+    pub(super) fn current(&self) -> Option<&Part> {
+        self.parts.get(self.current)
+    }
+
     pub(super) fn booth(&self) -> &str {
-        self.parts.last().map_or("", |part| &part.booth)
+        self.current().map_or("", |part| &part.booth)
     }
 
     pub(super) fn ending(&self) -> Option<&Ending> {
-        self.parts.last()?.ending.as_ref()
+        self.current()?.ending.as_ref()
     }
 
     /// Any part will do: a booth that was cut off may have gone on to the end.
@@ -98,14 +118,20 @@ impl Session {
         self.parts.iter().any(|part| part.ending == Some(Ending::Finished))
     }
 
+    pub(super) fn is_damaged(&self) -> bool {
+        self.parts.iter().any(|part| part.is_damaged)
+    }
+
     /// The numbers of the trials that any part began.
     pub(super) fn begun(&self) -> BTreeSet<u32> {
         self.parts.iter().flat_map(|part| &part.progress.begun).copied().collect()
     }
 
-    /// The earlier parts of which the log may still lack something.
+    /// The other parts of which the log may still lack something.
     pub(super) fn awaited(&self) -> impl Iterator<Item = &Part> {
-        self.parts.iter().rev().skip(1).filter(|part| part.ending.is_none() && !part.is_written_off)
+        let others =
+            self.parts.iter().enumerate().rev().filter(|&(number, _)| number != self.current);
+        others.map(|(_, part)| part).filter(|part| part.ending.is_none() && !part.is_written_off)
     }
 
     /// As far as its events go. [`Lab::state`] counts its takes too.
@@ -114,7 +140,7 @@ impl Session {
             _ if self.is_aborted => SessionState::Aborted,
             None if self.is_paused => SessionState::Paused,
             None => SessionState::Running,
-            Some(_) if !self.has_finished() => SessionState::Interrupted,
+            Some(_) if !self.has_finished() || self.is_damaged() => SessionState::Interrupted,
             Some(_) if self.awaited().next().is_some() => SessionState::Running,
             Some(_) => SessionState::Complete,
         }
@@ -126,7 +152,7 @@ impl Session {
         match self.state() {
             _ if self.excluded.is_some() => false,
             SessionState::Aborted => false,
-            SessionState::Interrupted => self.parts.last().is_some_and(Part::lost_its_station),
+            SessionState::Interrupted => self.current().is_some_and(Part::lost_its_station),
             _ => true,
         }
     }
@@ -187,14 +213,37 @@ pub(crate) struct Stored {
     pub summary: SessionSummary,
     /// The index of the lab event that holds its plan.
     pub assigned_in: u64,
-    /// Each part's name, booth and tally.
-    pub parts: Vec<(PartId, String, Tally)>,
+    pub parts: Vec<StoredPart>,
+    /// Its partner has been erased, and with it this session's takes of that voice.
+    pub has_lost_speaker: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct StoredPart {
+    pub id: PartId,
+    /// Empty for a part that is known only from a later one's journal.
+    pub booth: String,
+    pub tally: Tally,
+    pub ending: Option<Ending>,
+    pub is_damaged: bool,
+}
+
+/// How much of the log there was at one moment.
+pub(crate) struct Snapshot {
+    pub lab_events: u64,
+    pub erasures: usize,
+    pub takes: Vec<Digest>,
+    pub sessions: Vec<Stored>,
 }
 
 impl Lab {
     /// The sessions that `start` would begin now. Nothing is reserved.
     pub(crate) fn propose(&self, now: Micros, start: &Start) -> Result<Vec<Slot>, Refusal> {
         let study = self.study(&start.study)?;
+        self.check_none_is_comparing(now)?;
+        if start.subject.is_none() {
+            self.check_numbers_are_known()?;
+        }
         let mut balances = HashMap::new();
         let mut slots: Vec<Slot> = Vec::new();
         for (place, seats) in (0..).zip(self.seating(now, start)?) {
@@ -205,7 +254,10 @@ impl Lab {
             };
             let subject = match start.subject {
                 Some(first) => Subject(first.0.checked_add(place).ok_or(Refusal::SubjectTooLarge)?),
-                None => balances.entry(pool).or_insert_with(|| self.balance(study, pool)).take(),
+                None => balances
+                    .entry(pool)
+                    .or_insert_with(|| self.balance(&start.study, study, pool))
+                    .take(),
             };
             self.check_subject_is_free(&start.study, pool, subject)?;
             for (booth, side) in seats {
@@ -232,6 +284,7 @@ impl Lab {
         cause: &Cause,
         assignments: Vec<Assignment>,
     ) -> Result<Vec<SessionSummary>, Refusal> {
+        self.check_none_is_comparing(cause.at)?;
         for Assignment { booth, study, pool, subject, .. } in &assignments {
             self.check_subject_is_free(study, *pool, *subject)?;
             self.check_booth_suits(cause.at, booth, *pool)?;
@@ -247,6 +300,8 @@ impl Lab {
 
     pub(crate) fn summary(&self, id: SessionId) -> Result<SessionSummary, Refusal> {
         let session = self.session(id)?;
+        let damage = || Ending::Failed("the lab has lost some of its events".to_owned());
+        let ending = session.ending().cloned();
         Ok(SessionSummary {
             id,
             study: session.study.clone(),
@@ -258,7 +313,7 @@ impl Lab {
             booth: session.booth().to_owned(),
             state: self.state(session),
             awaited_takes: self.awaited_takes(session) as u32,
-            ending: session.ending().cloned(),
+            ending: ending.map(|ending| if session.is_damaged() { damage() } else { ending }),
             events: session.parts.iter().map(|part| part.tally.count).sum(),
             excluded: session.excluded.clone(),
             notes: session.notes.clone(),
@@ -277,11 +332,29 @@ impl Lab {
 
     pub(crate) fn stored(&self, id: SessionId) -> Result<Stored, Refusal> {
         let session = self.session(id)?;
-        let parts = (0..)
-            .zip(&session.parts)
-            .map(|(number, part)| (PartId { session: id, number }, part.booth.clone(), part.tally));
-        let (assigned_in, parts) = (session.assigned_in, parts.collect());
-        Ok(Stored { summary: self.summary(id)?, assigned_in, parts })
+        let stored = |(number, part): (u32, &Part)| StoredPart {
+            id: PartId { session: id, number },
+            booth: part.booth.clone(),
+            tally: part.tally,
+            ending: part.ending.clone(),
+            is_damaged: part.is_damaged,
+        };
+        Ok(Stored {
+            summary: self.summary(id)?,
+            assigned_in: session.assigned_in,
+            parts: (0..).zip(&session.parts).map(stored).collect(),
+            has_lost_speaker: self.has_lost_speaker(id),
+        })
+    }
+
+    pub(crate) fn snapshot(&self) -> Snapshot {
+        let ids = self.studies.values().flat_map(|study| study.subjects.values());
+        Snapshot {
+            lab_events: self.applied,
+            erasures: self.erased.len(),
+            takes: self.takes.iter().copied().collect(),
+            sessions: ids.filter_map(|&id| self.stored(id).ok()).collect(),
+        }
     }
 
     /// In order of subject.
@@ -289,26 +362,52 @@ impl Lab {
         self.study(study)?.pool(pool).map(|(_, id)| self.stored(id)).collect()
     }
 
+    /// Gives a booth a new part, or again one that it turns out to be running.
     pub(super) fn apply_assigned(&mut self, cause: &Cause, assignment: &Arc<Assignment>) {
-        let Assignment { part, pool, subject, ref booth, ref study, .. } = **assignment;
+        let Assignment { part, ref booth, .. } = **assignment;
         self.withdraw(part.session);
-        let new = || Session::new(assignment, self.applied);
-        let session = self.sessions.entry(part.session).or_insert_with(new);
+        if let Some(other) = self.open.get(booth) {
+            self.withdraw(other.part.session);
+        }
+        self.stop_awaiting(booth, part);
+        let station = self.members.get(booth).map(|member| member.key);
+        let session = self.enter(cause, assignment);
         session.assignment = Some(Arc::clone(assignment));
-        session.parts.push(Part {
+        session.current = part.number as usize;
+        session.parts[part.number as usize] = Part {
             booth: booth.clone(),
-            station: self.members.get(booth).map(|member| member.key),
+            station,
             skipped: assignment.begun.len(),
             progress: Progress { alive: cause.at, ..Progress::default() },
             ..Part::default()
-        });
-        if let Some(study) = self.studies.get_mut(study) {
-            study.subjects.insert((pool, subject, assignment.side()), part.session);
-        }
+        };
+        self.losses.parts.remove(&part);
         self.open.insert(booth.clone(), Arc::clone(assignment));
         self.latest.insert(booth.clone(), part);
         self.stir(booth);
         self.stir_partner(part.session);
+    }
+
+    /// The session of an assignment, listed under its number and with a place for the part.
+    pub(super) fn enter(&mut self, cause: &Cause, assignment: &Assignment) -> &mut Session {
+        let Assignment { part, pool, subject, ref study, .. } = *assignment;
+        if pool != Pool::Simulated {
+            self.unsaved_since.get_or_insert(cause.at);
+        }
+        // The push may be among what a restored or damaged lab has lost.
+        let study = self.studies.entry(study.clone()).or_insert_with(|| Study {
+            revision: Revision::UNKNOWN,
+            lists: 1,
+            is_paired: false,
+            subjects: BTreeMap::new(),
+        });
+        study.subjects.insert((pool, subject, assignment.side()), part.session);
+        let new = || Session::new(assignment, self.applied);
+        let session = self.sessions.entry(part.session).or_insert_with(new);
+        // Journals come booth by booth. Parts that are skipped have no booth, and are awaited.
+        let count = session.parts.len().max(part.number as usize + 1);
+        session.parts.resize_with(count, Part::default);
+        session
     }
 
     pub(super) fn state(&self, session: &Session) -> SessionState {
@@ -328,6 +427,9 @@ impl Lab {
         pool: Pool,
         subject: Subject,
     ) -> Result<(), Refusal> {
+        if let Some(erasure) = self.erased_as(study, pool, subject) {
+            return Err(Refusal::erased(erasure));
+        }
         let Some(id) = self.study(study)?.holders(pool, subject).next() else { return Ok(()) };
         let state = self.state(self.session(id)?);
         Err(Refusal::SubjectTaken { study: study.to_owned(), subject, state })

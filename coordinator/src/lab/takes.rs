@@ -4,21 +4,27 @@ use dwell_experiment::event::Micros;
 use dwell_proto::takes::Seal;
 use dwell_proto::{AlertKind, Digest, PartId};
 
-use super::sessions::Session;
+use super::sessions::{Part, Session};
 use super::{Cause, Change, Lab, Refusal};
 
 impl Lab {
-    /// What a take's file must be. A `booth` is told only of its own.
+    /// What a take's file must be, or `None` if it is erased. A `booth` is told only of its own.
     pub(crate) fn seal(
         &self,
         booth: Option<&str>,
         id: PartId,
         number: u32,
-    ) -> Result<Seal, Refusal> {
+    ) -> Result<Option<Seal>, Refusal> {
+        if self.is_erased(id.session) {
+            return Ok(None);
+        }
         let part = self.part(id).ok_or(Refusal::NoSuchSession(id.session))?;
         self.own_part(booth.unwrap_or(&part.booth), id)?;
         let unknown = if part.ending.is_some() { Refusal::NoSuchTake } else { Refusal::EarlyTake };
-        part.progress.takes.get(&number).copied().ok_or(unknown(number))
+        match part.progress.takes.get(&number) {
+            None if !self.has_lost_speaker(id.session) => Err(unknown(number)),
+            seal => Ok(seal.copied()),
+        }
     }
 
     /// Notes that a file is verified and on disk.
@@ -34,6 +40,10 @@ impl Lab {
         let (booth, message) = (part.booth.clone(), format!("a take is lost: {why}"));
         self.alert(now, AlertKind::TakeLost, &booth, Some(id.session), &message);
         false
+    }
+
+    pub(super) fn lacks_takes(&self, part: &Part) -> bool {
+        part.progress.takes.values().any(|seal| !self.takes.contains(&seal.checksum))
     }
 
     /// How many takes of its ended parts a session cannot yet be complete without.

@@ -1,6 +1,7 @@
 //! The state machine, driven with no clock, socket or disk.
 
 mod control;
+mod imports;
 mod pairs;
 mod simulation;
 

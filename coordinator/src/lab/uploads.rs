@@ -28,44 +28,67 @@ pub(crate) struct Receipt {
 impl Lab {
     /// Takes what is new in an upload from the booth `cause.by`, if it leaves no gap.
     pub(crate) fn upload(&mut self, cause: &Cause, upload: Upload) -> Result<Receipt, Refusal> {
-        let Upload { part: id, first, events, end } = upload;
-        let part = self.own_part(&cause.by, id)?;
-        let (tally, closed) = (part.tally, part.ending.is_some());
+        let Upload { part: id, first, mut events, end } = upload;
+        let reach = first.saturating_add(events.len() as u64);
+        if self.is_erased(id.session) {
+            self.summon(&cause.by);
+            return Ok(Receipt { next: reach, closed: true });
+        }
+        let known = self.own_part(&cause.by, id).map(|part| (part.tally, part.ending.is_some()));
+        // Whatever the lab cannot follow, the booth's whole journal will settle.
+        let (tally, closed) = known.inspect_err(|_| self.summon(&cause.by))?;
+        if closed && (reach > tally.count || end.as_ref().is_some_and(|(total, _)| *total != tally))
+        {
+            self.summon(&cause.by);
+        }
         if closed || first > tally.count {
             return Ok(Receipt { next: tally.count, closed });
         }
-        for (sequence, event) in (first..).zip(events).skip((tally.count - first) as usize) {
-            self.take_in(Some(cause.at), id, &event);
-            self.writes.push(Write::Session { part: id, sequence, event });
+        if reach > tally.count {
+            events.drain(..(tally.count - first) as usize);
+            events.iter().for_each(|event| self.take_in(Some(cause.at), id, event));
+            self.writes.push(Write::Events { part: id, first: tally.count, events });
         }
         let tally = self.own_part(&cause.by, id)?.tally;
-        let ending = match end {
+        match end {
             Some((total, Ending::Crashed | Ending::Stopped))
                 if total == tally && self.has_run_out(id) =>
             {
-                Ending::Finished
+                self.close(cause, id, Ending::Finished);
             }
-            Some((total, ending)) if total == tally => ending,
+            Some((total, ending)) if total == tally => self.close(cause, id, ending),
             // Waiting cannot mend this, and would keep the booth busy for ever.
             Some((total, _)) if total.count <= tally.count => {
                 let fault = format!(
                     "the booth's journal ({} events) differs from the log ({} events)",
                     total.count, tally.count
                 );
-                // A later part's ending would hide this one's.
-                let control = Control::Note(fault.clone());
-                self.record(cause, Change::Controlled { session: id.session, control });
-                Ending::Failed(fault)
+                self.close_noting(cause, id, Ending::Failed(fault));
+                self.summon(&cause.by);
             }
             _ => return Ok(Receipt { next: tally.count, closed: false }),
-        };
-        let mut progress = self.own_part(&cause.by, id)?.progress.clone();
+        }
+        Ok(Receipt { next: tally.count, closed: true })
+    }
+
+    /// Closes an open part of the booth `cause.by` with the events that the log has.
+    pub(super) fn close(&mut self, cause: &Cause, id: PartId, ending: Ending) {
+        let Some(part) = self.part(id) else { return };
+        let (tally, mut progress) = (part.tally, part.progress.clone());
         let ran = self.passing.reports.get(&cause.by).and_then(|report| report.ran);
         if let Some((_, heard)) = ran.filter(|&(part, _)| part == id) {
             progress.alive = progress.alive.max(heard);
         }
         self.record(cause, Change::Closed { part: id, tally, ending, progress });
-        Ok(Receipt { next: tally.count, closed: true })
+    }
+
+    /// The same, with the trouble as a note too, since a later part's ending would hide this one's.
+    pub(super) fn close_noting(&mut self, cause: &Cause, id: PartId, ending: Ending) {
+        if let Some(trouble) = ending.trouble() {
+            let control = Control::Note(trouble.to_owned());
+            self.record(cause, Change::Controlled { session: id.session, control });
+        }
+        self.close(cause, id, ending);
     }
 
     /// The study that a booth needs for one of its parts.
@@ -98,8 +121,10 @@ impl Lab {
             session.assignment = None;
         }
         self.stir(&booth);
-        if let Some(withdrawn) = self.withdrawn.get_mut(&booth) {
-            withdrawn.remove(&id);
+        self.stop_awaiting(&booth, id);
+        // A listener that was running could not say that it had erased its speaker's voice.
+        if self.has_lost_speaker(id.session) {
+            self.summon(&booth);
         }
         if self.open.get(&booth).is_some_and(|open| open.part == id) {
             self.open.remove(&booth);

@@ -16,7 +16,7 @@ pub(super) struct Followed {
     session: SessionId,
     conduct: Conduct,
     /// When the participant last did something, or last could not have.
-    active: Option<Micros>,
+    pub active: Option<Micros>,
 }
 
 impl Lab {

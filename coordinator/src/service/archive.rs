@@ -1,7 +1,6 @@
 //! The calls behind `dwell backup` and `dwell import`.
 
 mod backup;
-mod import;
 
 use std::sync::Arc;
 
@@ -14,9 +13,9 @@ use tonic::{Request, Response, Status, Streaming};
 use tracing::info;
 
 use super::takes::{self, Entitled};
-use super::{blocking, open};
+use super::{blocking, offer, open};
 use crate::handle::Shared;
-use crate::lab::Cause;
+use crate::lab::{Cause, Source};
 
 type Answer<T> = Result<Response<T>, Status>;
 
@@ -75,7 +74,8 @@ impl Archive for Service {
         request: Request<Streaming<v1::Record>>,
     ) -> Answer<v1::AddPartResponse> {
         let (by, records) = open(request)?;
-        let offer = import::receive(records).await?;
-        Ok(Response::new(blocking(&self.0, move |shared| offer.take(shared, by)).await?))
+        let offer = offer::receive(records, Source::File).await?;
+        let taken = blocking(&self.0, move |shared| offer.take(shared, by)).await?;
+        Ok(Response::new(taken.try_into()?))
     }
 }

@@ -13,9 +13,10 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::start::Starter;
-use super::{blocking, internal, long_poll, open, takes};
+use super::{blocking, long_poll, open, takes};
 use crate::handle::Shared;
 use crate::lab::{Cause, Layout, Refusal, Revocation, Start, Stored};
+use crate::log::Whole;
 
 type Answer<T> = Result<Response<T>, Status>;
 
@@ -157,23 +158,25 @@ impl Lab for Service {
 }
 
 fn pieces(shared: &Shared, session: Stored) -> Result<Vec<Piece>, Status> {
-    let log = shared.log()?;
-    let plan = Some(log.assignment(&session).map_err(internal)?.plan.into());
-    let summary = Some(session.summary.into());
+    let Some(whole) = shared.read_session(&session, &mut Vec::new())? else {
+        return Ok(Vec::new());
+    };
+    let Whole { stored, assignment, events } = whole.without_erased_takes();
+    let plan = Some(assignment.plan.into());
+    let summary = Some(stored.summary.into());
     let mut pieces = vec![Piece::Session(export_chunk::Session { summary, plan })];
-    for (part, booth, tally) in session.parts {
-        pieces.push(Piece::Part(export_chunk::Part { booth }));
+    for (part, events) in stored.parts.into_iter().zip(events) {
+        pieces.push(Piece::Part(export_chunk::Part { booth: part.booth }));
         let mut size = 0;
-        for event in log.events(part, tally).map_err(internal)? {
+        for event in events {
             size += event.len();
             match pieces.last_mut() {
                 Some(Piece::Events(batch)) if size <= MAX_EVENT_BYTES => {
-                    batch.events.push(event.to_vec());
+                    batch.events.push(event);
                 }
                 _ => {
                     size = event.len();
-                    pieces
-                        .push(Piece::Events(export_chunk::Events { events: vec![event.to_vec()] }));
+                    pieces.push(Piece::Events(export_chunk::Events { events: vec![event] }));
                 }
             }
         }

@@ -18,8 +18,10 @@ use crate::lab::{Cause, Lab, Refusal, Slot, Start};
 const PATIENCE: Duration = Duration::from_secs(8);
 /// The same when all booths are asked for, of which some may well be switched off.
 const PATIENCE_FOR_ALL: Duration = Duration::from_secs(3);
+const BETWEEN_TRIES: Duration = Duration::from_millis(25);
 
 pub(super) struct Starter {
+    began: Instant,
     shared: Arc<Shared>,
     /// Held from proposing to assigning, so that starts at the same moment get different numbers.
     turn: Mutex<()>,
@@ -27,7 +29,7 @@ pub(super) struct Starter {
 
 impl Starter {
     pub(super) fn new(shared: Arc<Shared>) -> Self {
-        Self { shared, turn: Mutex::new(()) }
+        Self { began: Instant::now(), shared, turn: Mutex::new(()) }
     }
 
     pub(super) async fn start(
@@ -39,7 +41,30 @@ impl Starter {
         self.shared.space.admit(0)?;
         self.let_booths_connect(&[&start.booths, start.pairs.as_flattened()].concat()).await?;
         let _turn = self.turn.lock().await;
-        let slots = self.shared.writer.ask(move |lab, now| lab.propose(now, &start)).await??;
+        self.let_booths_return().await?;
+        let deadline = Instant::now() + PATIENCE;
+        loop {
+            match self.try_start(by.clone(), start.clone(), seed).await? {
+                Err(Refusal::HandingIn(_) | Refusal::NumbersInDoubt(_))
+                    if Instant::now() < deadline =>
+                {
+                    sleep(BETWEEN_TRIES).await;
+                }
+                outcome => return Ok(outcome?),
+            }
+        }
+    }
+
+    async fn try_start(
+        &self,
+        by: String,
+        start: Start,
+        seed: Option<u32>,
+    ) -> Result<Result<Vec<SessionSummary>, Refusal>, Status> {
+        let slots = match self.shared.writer.ask(move |lab, now| lab.propose(now, &start)).await? {
+            Ok(slots) => slots,
+            Err(refusal) => return Ok(Err(refusal)),
+        };
         let assignments = blocking(&self.shared, move |shared| {
             let mut assignments = Vec::<Assignment>::new();
             for slot in slots {
@@ -54,7 +79,7 @@ impl Starter {
             Ok(assignments)
         });
         let (writer, assignments) = (&self.shared.writer, assignments.await?);
-        Ok(writer.ask(move |lab, at| lab.assign(&Cause { at, by }, assignments)).await??)
+        writer.ask(move |lab, at| lab.assign(&Cause { at, by }, assignments)).await
     }
 
     pub(super) async fn resume(
@@ -74,9 +99,20 @@ impl Starter {
         Ok(self.shared.writer.ask(resume).await??)
     }
 
-    /// Returns once none of the booths is offline, or patience has run out. None means all.
+    /// A lab whose folder was put back from a copy cannot tell, until a booth hands something in.
+    /// So just after a start, every booth that is switched on gets the time to call.
+    async fn let_booths_return(&self) -> Result<(), Status> {
+        let deadline = self.began + PATIENCE_FOR_ALL;
+        if Instant::now() < deadline { self.await_booths(&[], deadline).await } else { Ok(()) }
+    }
+
     async fn let_booths_connect(&self, names: &[String]) -> Result<(), Status> {
-        let deadline = Instant::now() + if names.is_empty() { PATIENCE_FOR_ALL } else { PATIENCE };
+        let patience = if names.is_empty() { PATIENCE_FOR_ALL } else { PATIENCE };
+        self.await_booths(names, Instant::now() + patience).await
+    }
+
+    /// Returns once none of the booths is offline, or at the deadline. None means all.
+    async fn await_booths(&self, names: &[String], deadline: Instant) -> Result<(), Status> {
         loop {
             let booths = self.shared.writer.ask(|lab, now| lab.booths(now)).await?;
             let mut offline = booths.iter().filter(|booth| booth.state == BoothState::Offline);
@@ -84,7 +120,7 @@ impl Starter {
             if is_ready || Instant::now() >= deadline {
                 return Ok(());
             }
-            sleep(Duration::from_millis(25)).await;
+            sleep(BETWEEN_TRIES).await;
         }
     }
 }

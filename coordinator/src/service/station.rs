@@ -34,14 +34,16 @@ impl Station for Service {
         let name = booth.clone();
         let heard = self.0.writer.ask(move |lab, at| {
             let contact = Contact { at, instance, is_bot: bot };
-            lab.hear(&name, contact).map(|()| lab.beat(at, &name, &heartbeat)).map(|()| contact)
+            lab.call(&name, contact, &heartbeat).map(|()| contact)
         });
         let contact = Some(heard.await??);
         let mut line = Line { shared: &self.0, booth: booth.clone(), contact };
-        let is_news = |orders: &Orders| seen != Some(orders.into());
+        let is_news = |orders: &Result<Orders, _>| !matches!(orders, Ok(orders) if seen == Some(orders.into()));
         let news = self.0.writer.news_for(&booth)?;
-        let orders = long_poll(&self.0, news, move |lab, _| lab.orders(&booth), is_news).await?;
+        let question = move |lab: &mut Lab, _| lab.orders_for(&booth, instance);
+        let orders = long_poll(&self.0, news, question, is_news).await?;
         line.contact = None;
+        let orders = orders?;
 
         let wire = v1::Orders::from(&orders);
         let is_new_part = seen.is_none_or(|seen| seen.part != wire.part);

@@ -13,6 +13,7 @@ use tonic::Status;
 use super::{blocking, internal};
 use crate::handle::Shared;
 use crate::lab::Cause;
+use crate::verify;
 
 /// Whose takes a caller may send.
 #[derive(Clone, Copy, PartialEq)]
@@ -29,7 +30,9 @@ pub(super) async fn receive(
 ) -> Result<TakeReceipt, Status> {
     let (part, number, lost) = (required(chunk.part, "part")?, chunk.number, chunk.lost.take());
     let booth = (entitled == Entitled::ToOwn).then(|| by.clone());
+    let _not_erasing = shared.erasing.read().await;
     let seal = shared.writer.ask(move |lab, _| lab.seal(booth.as_deref(), part, number)).await??;
+    let Some(seal) = seal else { return Ok(TakeReceipt { next: 0, done: true }) };
     let mut receipt = blocking(shared, move |shared| {
         shared.space.admit(chunk.data.len())?;
         shared.takes.receive(part, seal, &chunk).map_err(internal)
@@ -46,12 +49,11 @@ pub(super) async fn receive(
 pub(super) type Pieces = ReceiverStream<Result<FetchTakeResponse, Status>>;
 
 /// A slow reader holds no thread.
-pub(super) async fn fetch(shared: &Shared, checksum: Digest) -> Result<Pieces, Status> {
-    let mut file =
-        File::open(shared.takes.path(checksum)).await.map_err(|error| match error.kind() {
-            std::io::ErrorKind::NotFound => Status::not_found("the lab does not have its file"),
-            _ => internal(error),
-        })?;
+pub(super) async fn fetch(shared: &Arc<Shared>, checksum: Digest) -> Result<Pieces, Status> {
+    if !blocking(shared, move |shared| verify::check_take(shared, checksum)).await? {
+        return Err(Status::not_found("the lab does not have its file"));
+    }
+    let mut file = File::open(shared.takes.path(checksum)).await.map_err(internal)?;
     let (sender, receiver) = mpsc::channel(4);
     tokio::spawn(async move {
         loop {

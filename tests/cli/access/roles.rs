@@ -42,6 +42,10 @@ const EXPECTED: &[(&str, &[&str])] = &[
     ("/dwell.v1.Lab/Wait", READERS),
     ("/dwell.v1.Pair/Locate", STATION),
     ("/dwell.v1.Pair/Meet", STATION),
+    ("/dwell.v1.Reconciliation/Compare", STATION),
+    ("/dwell.v1.Reconciliation/Conclude", STATION),
+    ("/dwell.v1.Reconciliation/HandIn", STATION),
+    ("/dwell.v1.Reconciliation/HandInStudy", STATION),
     ("/dwell.v1.Station/FetchStudy", STATION),
     ("/dwell.v1.Station/Poll", STATION),
     ("/dwell.v1.Station/ReadClock", STATION),
@@ -49,6 +53,11 @@ const EXPECTED: &[(&str, &[&str])] = &[
     ("/dwell.v1.Station/Show", STATION),
     ("/dwell.v1.Station/Upload", STATION),
     ("/dwell.v1.Station/UploadTake", STATION),
+    ("/dwell.v1.Upkeep/AddPartRenumbering", EXPERIMENTER),
+    ("/dwell.v1.Upkeep/Erase", EXPERIMENTER),
+    ("/dwell.v1.Upkeep/Erasures", READERS),
+    ("/dwell.v1.Upkeep/NoteBackup", EXPERIMENTER),
+    ("/dwell.v1.Upkeep/Verify", EXPERIMENTER),
     ("/dwell.v1.Watch/Conditions", READERS),
     ("/dwell.v1.Watch/Overview", READERS),
     ("/dwell.v1.Watch/Studies", READERS),
@@ -140,7 +149,12 @@ async fn an_observer_changes_nothing() {
     lab.enrol("observer", "o");
     let _bot = lab.bot("a");
     lab.dwell(&["start", "s", "--booth", "a", "--wait"]).succeeds();
-    let state = || [&["status", "--json"][..], &["members"]].map(|args| lab.dwell(args).succeeds());
+    // What the booth says of itself changes with each heartbeat.
+    let state = || {
+        let status = lab.dwell(&["status", "--json"]).succeeds();
+        let status: serde_json::Value = serde_json::from_str(&status).unwrap();
+        (status["sessions"].clone(), lab.dwell(&["members"]).succeeds())
+    };
     let before = state();
 
     for command in ["invite observer p", "revoke a", "push s", "start s --booth a"] {

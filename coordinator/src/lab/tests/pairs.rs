@@ -81,7 +81,7 @@ fn a_session_is_complete_once_each_take_is_stored_or_written_off() {
     assert_eq!(lab.seal(Some("1"), part, 0), Err(Refusal::NotYours(part.session)));
     assert_eq!(lab.seal(Some("0"), part, 2), Err(Refusal::NoSuchTake(2)));
 
-    lab.store_take(&by("0"), lab.seal(Some("0"), part, 0).unwrap().checksum);
+    lab.store_take(&by("0"), lab.seal(Some("0"), part, 0).unwrap().unwrap().checksum);
     assert!(!lab.lose_take(NOW, part, "gone"));
     assert_eq!(state(&lab, part), SessionState::Running);
     let session = lab.control(&by(""), part.session, Control::WriteOff).unwrap();

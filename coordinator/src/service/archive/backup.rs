@@ -1,10 +1,11 @@
 //! Reading out the lab as of one moment, while it goes on.
 //!
-//! The log only grows, so a count of lab events and each part's tally are a snapshot of it.
+//! The log only grows, short of an erasure, so a count of lab events and each part's tally are a
+//! snapshot of it.
 
 use std::sync::Arc;
 
-use dwell_proto::takes::{Seal, chunks};
+use dwell_proto::takes::chunks;
 use dwell_proto::v1::Record;
 use dwell_proto::v1::record::{Part, Piece, StudyFile};
 use dwell_proto::{Assignment, MAX_EVENT_BYTES, backup};
@@ -14,7 +15,9 @@ use tonic::Status;
 
 use crate::handle::Shared;
 use crate::lab::Snapshot;
+use crate::log::Whole;
 use crate::service::internal;
+use crate::verify;
 
 type Sender = mpsc::Sender<Result<Record, Status>>;
 
@@ -35,7 +38,9 @@ pub(super) fn records(
 fn send_all(shared: &Shared, with_key: bool, sender: &Sender) -> Result<(), Status> {
     let forward = |record| sender.blocking_send(Ok(record)).map_err(|_| Status::cancelled(""));
     let send = |piece| forward(Record { piece: Some(piece) });
-    let Snapshot { lab_events, takes, sessions } =
+    // A backup of a damaged log would only carry the damage on.
+    verify::check_files(shared)?;
+    let Snapshot { lab_events, erasures, takes, sessions } =
         shared.writer.ask_blocking(|lab, _| lab.snapshot())?;
     if with_key {
         send(Piece::Authority(shared.authority.to_pem()))?;
@@ -53,12 +58,15 @@ fn send_all(shared: &Shared, with_key: bool, sender: &Sender) -> Result<(), Stat
         }
     }
     for index in 0..lab_events {
-        let event = shared.log()?.lab_event(index).map_err(internal)?;
+        let event = shared.log()?.lab_event(index).or_else(|_| {
+            verify::verify(shared)?;
+            shared.log()?.lab_event(index).map_err(internal)
+        })?;
         send(Piece::LabEvent(event))?;
     }
     for checksum in takes {
         let path = shared.takes.path(checksum);
-        if Seal::of_file(&path).is_ok_and(|seal| seal.checksum == checksum) {
+        if verify::check_take(shared, checksum)? {
             for data in chunks(&path).map_err(internal)? {
                 send(Piece::TakeFile(data.map_err(internal)?))?;
             }
@@ -67,32 +75,40 @@ fn send_all(shared: &Shared, with_key: bool, sender: &Sender) -> Result<(), Stat
             send(Piece::Warning(format!("the take {} is missing or damaged", path.display())))?;
         }
     }
-    for (session, endings) in sessions {
-        let first = shared.log()?.assignment(&session).map_err(internal)?;
-        for ((part, booth, tally), ending) in session.parts.iter().cloned().zip(endings) {
-            if booth.is_empty() {
+    for session in &sessions {
+        let Some(whole) = shared.read_session(session, &mut Vec::new())? else { continue };
+        let Whole { stored, assignment: first, events } = whole;
+        for (part, events) in stored.parts.iter().zip(events) {
+            if part.booth.is_empty() {
                 // It is known only from a later part's journal.
                 continue;
             }
-            let is_last = part.number as usize + 1 == session.parts.len();
+            if part.is_damaged {
+                let (subject, study) = (stored.summary.label(), &first.study);
+                send(Piece::Warning(format!(
+                    "the lab has lost events of subject {subject} of {study}"
+                )))?;
+            }
+            let is_last = part.id.number as usize + 1 == stored.parts.len();
+            let assignment =
+                Assignment { part: part.id, booth: part.booth.clone(), ..first.clone() };
             let header = Part {
-                assignment: Some((&Assignment { part, booth, ..first.clone() }).into()),
-                tally: Some(tally.into()),
-                ending: ending.map(Into::into),
-                summary: is_last.then(|| session.summary.clone().into()),
+                assignment: Some((&assignment).into()),
+                tally: Some(part.tally.into()),
+                // Another lab must not take what is left of it for the whole.
+                ending: part.ending.clone().filter(|_| !part.is_damaged).map(Into::into),
+                summary: is_last.then(|| stored.summary.clone().into()),
                 transcribed: false,
             };
-            let events = shared.log()?.events(part, tally);
-            match events {
-                Ok(events) => {
-                    backup::part_records(header, events).into_iter().try_for_each(forward)
-                }
-                Err(_) => send(Piece::Warning(format!(
-                    "the events of subject {} of {} are damaged; the journal {part} has them",
-                    first.subject, first.study
-                ))),
-            }?;
+            backup::part_records(header, events).into_iter().try_for_each(forward)?;
         }
+    }
+    if shared.writer.ask_blocking(|lab, _| lab.erasures().len())? != erasures {
+        return Err(Status::unavailable("a subject was erased during the backup; take it again"));
+    }
+    // Without it nothing else could be restored, so no one damaged record must cost it.
+    if with_key {
+        send(Piece::Authority(shared.authority.to_pem()))?;
     }
     send(Piece::End(Vec::new()))
 }
