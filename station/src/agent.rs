@@ -7,6 +7,7 @@
 mod courier;
 mod glimpses;
 mod link;
+mod reconciler;
 mod timing;
 mod uploader;
 
@@ -19,6 +20,7 @@ use std::time::Duration;
 
 use dwell_experiment::Study;
 use dwell_experiment::event::{Ending, Event, EventKind, Micros};
+use dwell_proto::v1::reconciliation_client::ReconciliationClient;
 use dwell_proto::v1::station_client::StationClient;
 use dwell_proto::{
     Assignment, CallError, Credentials, MAX_MESSAGE_BYTES, Pairing, PartId, Pool, StudyStore,
@@ -27,13 +29,15 @@ use dwell_proto::{
 use tokio::runtime::{self, Runtime};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
-use tracing::{error, info, warn};
+use tonic::transport::Channel;
+use tracing::{info, warn};
 
 pub(crate) use self::link::Backoff;
 use self::link::{Client, Inbox, Order};
+use self::reconciler::Reconciler;
 use self::uploader::Uploader;
 use crate::audio::TakeFolder;
-use crate::journal::{Batch, Incomplete, Journal, Journals, Writer};
+use crate::journal::{Batch, Incomplete, Journal, Journals, Shelf, Writer};
 use crate::partner::{Link, Member, PeerRoute};
 use crate::{Job, Presenter, Waiting, clock};
 
@@ -79,6 +83,7 @@ pub struct Agent {
     booth: String,
     credentials: Credentials,
     peer_route: PeerRoute,
+    channel: Channel,
     client: Client,
     journals: Journals,
     /// Those of finished parts, for which the disk had no room.
@@ -107,7 +112,9 @@ impl Agent {
             booth: credentials.name().to_owned(),
             credentials: credentials.clone(),
             peer_route: PeerRoute::default(),
-            client: StationClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES),
+            client: StationClient::new(channel.clone())
+                .max_decoding_message_size(MAX_MESSAGE_BYTES),
+            channel,
             journals: Journals::open(&folder.join("journals"))?,
             incomplete: Vec::new(),
             studies: StudyStore::open(&folder.join("studies"))?,
@@ -131,12 +138,17 @@ impl Agent {
 
     /// Runs the sessions that the booth is given, until it is stopped or the presenter quits.
     pub fn run(mut self, presenter: &mut dyn Presenter) -> Result<(), AgentError> {
-        for path in self.journals.unsent()? {
-            self.send_again(&path);
-        }
-        let inbox = Arc::clone(&self.inbox);
-        let polling =
-            self.runtime.spawn(link::poll(self.client.clone(), presenter.is_bot(), inbox));
+        let lab = ReconciliationClient::new(self.channel.clone());
+        let reconciler = Reconciler {
+            lab: lab.max_decoding_message_size(MAX_MESSAGE_BYTES),
+            station: self.client.clone(),
+            shelf: Shelf::open(&self.folder, self.journals.clone())?,
+            journals: self.journals.clone(),
+            studies: self.studies.clone(),
+            home: self.folder.clone(),
+            inbox: Arc::clone(&self.inbox),
+        };
+        let polling = self.runtime.spawn(link::poll(reconciler, presenter.is_bot()));
         while self.keep_waiting(presenter) {
             self.incomplete.retain_mut(|journal| !journal.try_to_complete());
             if let Some(order) = self.inbox.take(TICK) {
@@ -169,9 +181,10 @@ impl Agent {
     }
 
     /// An order stands until the log has all of its part, so one may come that is carried out.
+    /// One that was begun and has no journal here is a clone's, or is closed by a comparison.
     fn obey(&mut self, order: Order, presenter: &mut dyn Presenter) -> io::Result<()> {
         let Assignment { part, ref study, subject, .. } = order.assignment;
-        if self.has_journal(part) {
+        if self.journals.has(part) || order.logged > 0 {
             return Ok(());
         }
         let path = self.journals.unsent_path(part);
@@ -232,7 +245,7 @@ impl Agent {
 
     /// Sees that a withdrawn part is closed, even one whose order never reached this station.
     fn give_back(&mut self, part: PartId) {
-        if !self.has_journal(part) {
+        if !self.journals.has(part) {
             let kind = EventKind::Ended(Ending::Stopped);
             let (ending, mut total) =
                 (encode_event(Event { at: Micros(0), kind }), Tally::default());
@@ -240,20 +253,6 @@ impl Agent {
             let whole = Batch { events: vec![ending], total: Some(total) };
             self.uploads.spawn_on(self.uploader(None, part).run_with(whole), self.runtime.handle());
         }
-    }
-
-    /// Whether a part that the coordinator has open has run here. If so, it is on its way.
-    fn has_journal(&mut self, part: PartId) -> bool {
-        if self.journals.unsent_path(part).exists() {
-            return true;
-        }
-        let sent = self.journals.sent_path(part);
-        let was_sent = sent.exists();
-        if was_sent {
-            // The coordinator may have been restored from a backup.
-            self.send_again(&sent);
-        }
-        was_sent
     }
 
     fn uploader(&self, path: Option<PathBuf>, part: PartId) -> Uploader {
@@ -264,10 +263,6 @@ impl Agent {
     /// What to present, or how the part ends without being shown.
     fn job(&self, order: &Order, presenter: &mut dyn Presenter) -> Result<Job, Ending> {
         let assignment = &order.assignment;
-        if order.logged > 0 {
-            // It began in this booth, whose journal is gone. Trials must not be shown twice.
-            return Err(Ending::Crashed);
-        }
         if presenter.is_bot() != (assignment.pool == Pool::Simulated) {
             let message = "the booth changed between a person and a bot after it got this session";
             return Err(Ending::Failed(message.to_owned()));
@@ -319,17 +314,6 @@ impl Agent {
             Ok(revision) if revision == assignment.revision => Ok(study),
             Ok(_) => Err(failed("it is not the revision that was assigned".to_owned())),
             Err(cause) => Err(Ending::Failed(format!("the booth cannot write {cause}"))),
-        }
-    }
-
-    /// Sends whatever the log lacks of a journal from an earlier run.
-    fn send_again(&mut self, path: &Path) {
-        match crate::journal::recover(path, &self.folder) {
-            Ok((part, whole)) => {
-                let uploader = self.uploader(Some(path.to_owned()), part);
-                self.uploads.spawn_on(uploader.run_with(whole), self.runtime.handle());
-            }
-            Err(cause) => error!("{cause}; it stays unsent (`dwell abort` frees the booth)"),
         }
     }
 }

@@ -3,6 +3,7 @@
 //! Their format is in [`dwell_proto::journal`].
 
 mod backlog;
+mod shelf;
 mod writer;
 
 use std::collections::BTreeMap;
@@ -11,13 +12,14 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use dwell_experiment::event::{Ending, Event, EventKind, Micros, Take};
-use dwell_proto::journal::{self, Contents, EXTENSION};
+use dwell_proto::journal::{self, EXTENSION, Salvaged};
 use dwell_proto::{
     Assignment, FileError, PartId, Tally, decode_event, durable, encode_event, takes,
 };
 use tracing::warn;
 
 pub(crate) use self::backlog::Backlog;
+pub(crate) use self::shelf::{Shelf, read};
 pub(crate) use self::writer::{Incomplete, Writer};
 use crate::append_file::AppendFile;
 use crate::audio;
@@ -31,7 +33,7 @@ pub(crate) struct Batch {
 }
 
 /// A station's journals. Each stays in `unsent` until the coordinator wants no more of it, so
-/// that starting a station reads only those.
+/// that a station which starts knows which a crash may have left open.
 #[derive(Clone, Debug)]
 pub(crate) struct Journals {
     sent: PathBuf,
@@ -44,13 +46,6 @@ impl Journals {
         durable::create_folder(&journals.unsent).map(|()| journals)
     }
 
-    pub(crate) fn unsent(&self) -> io::Result<Vec<PathBuf>> {
-        let entries = fs::read_dir(&self.unsent).map_err(durable::at(&self.unsent))?;
-        let mut paths = entries.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
-        paths.retain(|path| path.extension().is_some_and(|extension| extension == EXTENSION));
-        Ok(paths)
-    }
-
     pub(crate) fn unsent_path(&self, part: PartId) -> PathBuf {
         self.unsent.join(format!("{part}.{EXTENSION}"))
     }
@@ -59,9 +54,19 @@ impl Journals {
         self.sent.join(format!("{part}.{EXTENSION}"))
     }
 
-    /// A crash may undo this, which costs only a repeated upload.
-    pub(crate) fn mark_sent(&self, path: &Path, part: PartId) -> io::Result<()> {
-        fs::rename(path, self.sent_path(part)).map_err(durable::at(path))
+    pub(crate) fn has(&self, part: PartId) -> bool {
+        self.unsent_path(part).exists() || self.sent_path(part).exists()
+    }
+
+    /// Does nothing unless the journal is among the unsent. A crash may undo it, at no cost.
+    pub(crate) fn mark_sent(&self, part: PartId) {
+        let path = self.unsent_path(part);
+        match fs::rename(&path, self.sent_path(part)) {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                warn!("{}", durable::at(&path)(error))
+            }
+            _ => {}
+        }
     }
 }
 
@@ -87,24 +92,26 @@ impl Journal {
     }
 }
 
-/// Reads the whole of a journal that nobody is writing, first closing it if its station died.
-/// `home` is the station's folder.
-pub(crate) fn recover(path: &Path, home: &Path) -> Result<(PartId, Batch), FileError> {
-    let Contents { assignment, mut events, torn, .. } = journal::read(path)?;
-    if !torn.is_empty() {
-        // Usually half a record, but a fault of the disk could leave good ones beyond a bad one.
-        let aside = path.with_extension("torn");
-        durable::write_secret(&aside, &torn)?;
+/// Closes a journal that nobody is writing, if its station died. `home` is the station's folder.
+/// Returns where its torn end has been put, if it had one.
+fn recover(path: &Path, home: &Path) -> Result<Option<PathBuf>, FileError> {
+    let (part, Salvaged { assignment, mut events, torn, .. }) = read(path)?;
+    if assignment.is_none() && events.is_empty() {
+        // An ending would be taken for its header.
+        return Ok(None);
+    }
+    let aside = (!torn.is_empty()).then(|| path.with_extension("torn"));
+    if let Some(aside) = &aside {
+        durable::write_secret(aside, &torn)?;
         let file = File::options().write(true).open(path).map_err(durable::at(path))?;
         file.set_len(file.metadata()?.len() - torn.len() as u64).map_err(durable::at(path))?;
-        warn!("{} had a torn end, which is now in {}", path.display(), aside.display());
     }
     let whole = events.len();
     match events.last().and_then(|last| decode_event(last).ok()?) {
         Some(Event { kind: EventKind::Ended(_), .. }) => {}
         last => {
             let at = last.map_or(Micros(0), |last| last.at);
-            let folder = takes::station_folder(home, assignment.part);
+            let folder = takes::station_folder(home, part);
             let salvaged =
                 unfinished_takes(&events).filter_map(|began| audio::salvage(&folder, &began));
             let kinds = salvaged.map(EventKind::Take).chain([EventKind::Ended(Ending::Crashed)]);
@@ -113,8 +120,7 @@ pub(crate) fn recover(path: &Path, home: &Path) -> Result<(PartId, Batch), FileE
     }
     // Even with nothing to add, this syncs what a killed station wrote.
     Journal::open(path)?.append(&events[whole..])?;
-    let total = Tally::of(&events);
-    Ok((assignment.part, Batch { events, total: Some(total) }))
+    Ok(aside)
 }
 
 fn unfinished_takes(events: &[Vec<u8>]) -> impl Iterator<Item = Take> + use<> {
@@ -153,6 +159,13 @@ mod tests {
         }
     }
 
+    /// A journal's events once it has been recovered.
+    fn recovered(path: &Path, home: &Path) -> Batch {
+        recover(path, home).unwrap();
+        let events = journal::read(path).unwrap().events;
+        Batch { total: Some(Tally::of(&events)), events }
+    }
+
     fn line(text: &str) -> Event {
         Event { at: Micros(9), kind: EventKind::Line(text.to_owned()) }
     }
@@ -184,7 +197,7 @@ mod tests {
         let path = scratch.path().join("j");
         let sent = write(Journal::create(&path, &assignment()).unwrap(), &[line("a"), line("b")]);
         assert_eq!(decoded(&sent), [line("a"), line("b"), ended(Ending::Finished)]);
-        assert_eq!(recover(&path, scratch.path()).unwrap(), (assignment().part, sent));
+        assert_eq!(recovered(&path, scratch.path()), sent);
         assert_eq!(journal::read(&path).unwrap().assignment, assignment());
     }
 
@@ -199,10 +212,9 @@ mod tests {
         let bytes = fs::read(&path).unwrap();
         for (cut, zeros) in (start..bytes.len()).flat_map(|cut| [(cut, 0), (cut, 32)]) {
             fs::write(&path, [&bytes[..cut], &vec![0; zeros]].concat()).unwrap();
-            let (_, batch) = recover(&path, scratch.path()).unwrap();
+            let batch = recovered(&path, scratch.path());
             assert_eq!(decoded(&batch), [line("kept"), ended(Ending::Crashed)], "cut at {cut}");
-            assert_eq!(journal::read(&path).unwrap().events, batch.events);
-            assert_eq!(recover(&path, scratch.path()).unwrap().1, batch);
+            assert_eq!(recovered(&path, scratch.path()), batch);
         }
     }
 
@@ -233,7 +245,7 @@ mod tests {
             .write_all(&[1; 200])
             .unwrap();
 
-        let (_, batch) = recover(&path, home).unwrap();
+        let batch = recovered(&path, home);
         let salvaged =
             Vec::from_iter(batch.events.iter().filter_map(|event| takes::in_event(event)));
         assert_eq!(
@@ -241,7 +253,7 @@ mod tests {
             [(1, 100)]
         );
         assert_eq!(decoded(&batch).last(), Some(&ended(Ending::Crashed)));
-        assert_eq!(recover(&path, home).unwrap().1, batch);
+        assert_eq!(recovered(&path, home), batch);
     }
 
     /// A journal whose every write fails until its folder is made.
@@ -289,7 +301,7 @@ mod tests {
 
         fs::create_dir(scratch.path().join("missing")).unwrap();
         assert!(incomplete.try_to_complete());
-        let (_, whole) = recover(&path, scratch.path()).unwrap();
+        let whole = recovered(&path, scratch.path());
         assert_eq!(decoded(&whole), [line("a"), ended(Ending::Quit)]);
     }
 

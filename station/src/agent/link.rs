@@ -1,6 +1,6 @@
 //! Keeping in touch with the coordinator, however often the connection breaks.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -12,6 +12,7 @@ use tonic::Code;
 use tonic::transport::Channel;
 use tracing::{info, warn};
 
+use super::reconciler::Reconciler;
 use crate::Remote;
 use crate::journal::Backlog;
 
@@ -38,6 +39,7 @@ pub(super) struct Inbox {
 struct News {
     is_connected: bool,
     is_quitting: bool,
+    must_compare: bool,
     /// Why the lab will never again answer this station's key.
     dismissal: Option<CallError>,
     /// The latest order, until it is taken.
@@ -65,6 +67,26 @@ impl Inbox {
 
     pub(super) fn carried_out(&self) {
         self.news().running = None;
+    }
+
+    /// Drops any order that has not been taken, which the next poll brings again. Returns the part
+    /// that is running, and all whose journals may still be growing or being sent.
+    pub(super) fn hold_orders(&self) -> (Option<PartId>, BTreeSet<PartId>) {
+        let mut news = self.news();
+        news.order = None;
+        news.must_compare = false;
+        let running = news.running.as_ref().map(|&(part, _)| part);
+        (running, news.unsent.keys().copied().chain(running).collect())
+    }
+
+    /// Has the station compare before its next poll, since the lab may lack something.
+    pub(super) fn ask_for_comparison(&self) {
+        self.news().must_compare = true;
+    }
+
+    /// Returns whether a part is still running.
+    pub(super) fn stop_running(&self) -> bool {
+        self.news().running.as_ref().map(|(_, remote)| remote.stop()).is_some()
     }
 
     /// The withdrawn parts that no uploader has in hand.
@@ -137,17 +159,29 @@ impl Backoff {
 }
 
 /// Asks for orders until dismissed. Losing the coordinator changes nothing about a running session.
-pub(super) async fn poll(mut client: Client, is_bot: bool, inbox: Arc<Inbox>) {
+pub(super) async fn poll(mut reconciler: Reconciler, is_bot: bool) {
+    let mut client = reconciler.station.clone();
+    let inbox = Arc::clone(&reconciler.inbox);
     let (instance, mut seen) = (rand::random(), None);
     let (mut backoff, mut complaint) = (Backoff::default(), None);
     let mut latest = Latest::default();
     loop {
-        let request = PollRequest { instance, bot: is_bot, seen: seen.take(), ..inbox.heartbeat() };
-        let answer = client.poll(request).await.map_err(CallError::from);
-        let outcome = answer.and_then(|answer| {
-            seen.clone_from(&answer.get_ref().orders);
-            Ok(latest.update(answer.into_inner(), &inbox)?)
-        });
+        let call = async {
+            // Nothing has been seen at the start, and after any failure.
+            if seen.is_none() || inbox.news().must_compare {
+                seen = None;
+                reconciler.run(instance).await?;
+            }
+            let request =
+                PollRequest { instance, bot: is_bot, seen: seen.take(), ..inbox.heartbeat() };
+            let answer = client.poll(request).await?.into_inner();
+            seen.clone_from(&answer.orders);
+            Ok::<_, CallError>(latest.update(answer, &inbox)?)
+        };
+        let outcome = call.await;
+        if outcome.as_ref().is_err_and(|summons| summons.code() == Code::Aborted) {
+            continue;
+        }
         let was_connected = std::mem::replace(&mut inbox.news().is_connected, outcome.is_ok());
         match outcome {
             Ok(()) if was_connected => {}
@@ -185,7 +219,10 @@ impl Latest {
         let part = orders.part.map(PartId::from);
         let is_new = part != self.part;
         if is_new {
-            *self = Self { part, remote: Remote::default() };
+            // The lab may have forgotten the running part, and be taking it back.
+            let running =
+                inbox.news().running.clone().filter(|(running, _)| Some(*running) == part);
+            *self = Self { part, remote: running.map(|(_, remote)| remote).unwrap_or_default() };
         }
         self.remote.set_paused(orders.paused);
         self.remote.set_messages(orders.messages);

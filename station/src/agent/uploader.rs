@@ -29,6 +29,8 @@ pub(super) struct Uploader {
     takes_folder: PathBuf,
     /// How many events have been put in the outbox.
     added: u64,
+    /// The last of them has been.
+    is_over: bool,
     /// The takes whose events the log does not have yet, with their sequence numbers.
     takes: VecDeque<(u64, Take)>,
     backlog: Backlog,
@@ -53,6 +55,7 @@ impl Uploader {
             outbox: Outbox::new(part),
             takes_folder,
             added: 0,
+            is_over: false,
             takes: VecDeque::new(),
             backlog: Backlog::default(),
         }
@@ -76,19 +79,19 @@ impl Uploader {
             Courier { client: self.client.clone(), part, folder: self.takes_folder.clone() };
         let (is_closed, has_all_takes) =
             tokio::join!(self.send_events(batches, logged), courier.run(to_send));
-        if !is_closed {
-            return;
-        }
-        // Until then it stays among the unsent, so that the next run of the station tries again.
-        if has_all_takes
-            && let Some(Err(cause)) = self.path.map(|path| self.journals.mark_sent(&path, part))
-        {
-            warn!("{cause}");
+        if is_closed && has_all_takes {
+            self.journals.mark_sent(part);
         }
         self.inbox.set_unsent(part, None);
+        if !is_closed {
+            self.inbox.ask_for_comparison();
+        }
     }
 
-    /// Passes on each take once its event is logged. Returns whether the part was closed.
+    /// Passes on each take once its event is logged. Returns whether the log has all of the part.
+    ///
+    /// A lab that cannot follow the events asks for a comparison, in which it gets the whole
+    /// journal. If the part is still running then, the rest goes this way again.
     async fn send_events(
         &mut self,
         mut batches: UnboundedReceiver<Batch>,
@@ -109,8 +112,12 @@ impl Uploader {
                 continue;
             };
             let answer = self.client.upload(request).await.map_err(CallError::from);
-            match answer.map(|answer| self.outbox.acknowledge(answer.into_inner())) {
-                Ok(Next::Done) => break,
+            let answer = answer.map(tonic::Response::into_inner);
+            let has_all = answer.as_ref().is_ok_and(|answer| answer.next == self.added);
+            match answer.map(|answer| self.outbox.acknowledge(answer)) {
+                Ok(Next::Done) if self.is_over && has_all => break,
+                Ok(Next::Done) if self.is_over => return false,
+                Ok(Next::Done) => backoff.wait().await,
                 Ok(Next::Send) => backoff = Backoff::default(),
                 Ok(Next::Reread(wanted)) => {
                     if let Err(cause) = self.reread(wanted) {
@@ -119,10 +126,12 @@ impl Uploader {
                     }
                 }
                 Err(refusal)
-                    if matches!(
-                        refusal.code(),
-                        Code::NotFound | Code::PermissionDenied | Code::Unauthenticated
-                    ) =>
+                    if refusal.code() == Code::Unauthenticated
+                        || self.is_over
+                            && matches!(
+                                refusal.code(),
+                                Code::NotFound | Code::PermissionDenied
+                            ) =>
                 {
                     warn!("journal {part} stays unsent: {refusal}");
                     return false;
@@ -154,6 +163,7 @@ impl Uploader {
             numbered.filter_map(|(sequence, event)| Some((sequence, takes::in_event(event)?))),
         );
         self.added += events.len() as u64;
+        self.is_over = total.is_some();
         self.outbox.add(events, total);
     }
 

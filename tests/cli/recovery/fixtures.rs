@@ -64,7 +64,8 @@ fn check(archive: &Path) {
     assert_eq!(export(&from_journals, &["--simulated"]), bots);
 
     old.dwell(&["import", "backup", "--data", "restored"]).succeeds();
-    for data in ["data", "restored"] {
+    // The booth hands the restored lab the session that it has just run for the other.
+    for (data, next) in [("data", "3\n"), ("restored", "4\n")] {
         let address = serve(&mut old, data, "127.0.0.1:0", &[]);
         for member in ["experimenter", "a", "gone"] {
             old.dwell_as(member, &["join", "--moved-to", &address]).succeeds();
@@ -77,7 +78,7 @@ fn check(archive: &Path) {
         assert_eq!(events(&old), events(&from_journals));
         old.dwell_as("gone", &["status"]).fails_saying("revoked");
         let _bot = old.spawn("a", &["station", "--bot"]);
-        assert_eq!(old.dwell(&["start", "s", "--booth", "a", "--wait"]).succeeds(), "3\n");
+        assert_eq!(old.dwell(&["start", "s", "--booth", "a", "--wait"]).succeeds(), next);
     }
 }
 
