@@ -9,11 +9,13 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
+use dwell_coordinator::Restored;
 use dwell_proto::takes::TakeStore;
 use dwell_proto::{Digest, Revision, StudyStore, backup, durable, journal};
 
 use self::importer::Importer;
 use crate::home;
+use crate::words::{counted, listed};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -26,6 +28,9 @@ pub(crate) struct Args {
     /// Restore a backup, members and all, into this new data folder for `dwell coordinator`
     #[arg(long, value_name = "DIR", conflicts_with = "study")]
     data: Option<PathBuf>,
+    /// Give a session whose number the lab has given to someone else a new one, 1000 or so higher
+    #[arg(long, conflicts_with = "data")]
+    renumber: bool,
 }
 
 /// What the paths turned out to hold.
@@ -48,7 +53,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         bail!("--study is only for Linger results; backups and journals name their own studies");
     }
     home::block_on(async {
-        let mut importer = Importer::new(home::connect()?);
+        let mut importer = Importer::new(home::connect()?, args.renumber).await?;
         let outcome = found.import(&mut importer).await;
         let report = importer.report();
         outcome.and(report)
@@ -96,11 +101,13 @@ impl Found {
 
 /// Takes the studies and sessions. The members stay with the lab that they joined.
 async fn import_backup(importer: &mut Importer, path: &Path) -> Result<()> {
-    let mut reader = backup::Reader::open(path)?;
+    let mut reader = backup::Reader::salvage(path)?;
     let scratch = tempfile::tempdir()?;
     let studies = StudyStore::open(scratch.path())?;
     let takes = TakeStore::open(&scratch.path().join("takes"))?;
-    for pushed in reader.unpack(&studies, &takes)?.pushes() {
+    let head = reader.unpack(&studies, &takes)?;
+    importer.read_decisions(path, &head.lab_events).await?;
+    for pushed in head.pushes() {
         importer.add_revision(&studies, Revision(pushed.revision.try_into()?)).await?;
     }
     while let Some((part, events)) = reader.next_part()? {
@@ -110,6 +117,9 @@ async fn import_backup(importer: &mut Importer, path: &Path) -> Result<()> {
         }
         importer.add_part(path, part, events, |take| takes.path(Digest(take.checksum))).await?;
     }
+    for damage in reader.damage() {
+        importer.refuse(format_args!("{}: {damage}", path.display()));
+    }
     Ok(())
 }
 
@@ -117,13 +127,20 @@ fn restore(paths: &[PathBuf], data: &Path) -> Result<()> {
     let [path] = paths else {
         bail!("--data takes one backup; import the rest once the coordinator runs");
     };
-    let sessions = dwell_coordinator::restore(path, data)?;
-    let (plural, data) = (if sessions == 1 { "" } else { "s" }, data.display());
-    writeln!(io::stdout(), "Restored {sessions} session{plural} into {data}")?;
-    eprintln!(
-        "Now run `dwell coordinator --data {data}`. If sessions began after the backup, import \
-         the booths' journals before you start any more, or their numbers will be given again."
-    );
+    let Restored { sessions, damage, booths, .. } = dwell_coordinator::salvage(path, data)?;
+    let data = data.display();
+    writeln!(io::stdout(), "Restored {} into {data}", counted(sessions as u64, "session"))?;
+    for damage in &damage {
+        eprintln!("warning: {}: {damage}; all the rest is restored", path.display());
+    }
+    eprintln!("Now run `dwell coordinator --data {data}`.");
+    if !booths.is_empty() {
+        eprintln!(
+            "It gives no subject numbers until these booths have connected, and handed in what \
+             they ran after the backup: {}.",
+            listed(&booths)
+        );
+    }
     Ok(())
 }
 

@@ -10,6 +10,7 @@ mod coordinator;
 mod demo;
 mod doctor;
 mod embedded;
+mod erase;
 mod export;
 mod home;
 mod import;
@@ -31,7 +32,9 @@ mod start;
 mod station;
 mod status;
 mod store;
+mod verify;
 mod window;
+mod words;
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
@@ -109,6 +112,10 @@ enum Command {
     Backup(backup::Args),
     /// Take in a backup, a station's journals or Linger results
     Import(import::Args),
+    /// Check every event, take and study of the lab, and repair what can be
+    Verify(verify::Args),
+    /// Remove a participant's data for good
+    Erase(erase::Args),
     /// Screen, average and test reading times, as Lingalyzer does
     Analyze(analyze::Args),
     /// Plot averages over regions, as Lingrapher does
@@ -168,6 +175,8 @@ fn main() -> ExitCode {
         Command::Export(args) => export::run(args),
         Command::Backup(args) => backup::run(args),
         Command::Import(args) => import::run(args),
+        Command::Verify(args) => verify::run(args),
+        Command::Erase(args) => erase::run(args),
         Command::Analyze(args) => analyze::run(args),
         Command::Graph(graph) => ask::finish(graph.draw()),
         Command::Anova(args) => ask::run(args, Question::Anova),

@@ -1,5 +1,6 @@
 //! `dwell run`: one computer, with the coordinator embedded and Linger's flags.
 
+mod erase;
 mod results;
 mod sitting;
 mod studies;
@@ -15,6 +16,7 @@ use dwell_station::{Bot, Job, Mode, Presenter, Remote};
 
 use crate::window::{SoundArgs, with_window_and_sound};
 use crate::{check, embedded};
+pub(crate) use erase::{erase_subject, has_subject};
 use results::Results;
 
 #[derive(Clone, clap::Args)]
@@ -114,6 +116,13 @@ fn prepare(args: &Args, folder: &Path, study: &Study) -> Result<Subject> {
             ensure!(is_unfinished, "subject {subject} has no interrupted session here");
             // It goes on with the study as that was, whatever has become of the folder.
             return Ok(subject);
+        }
+        if let Some(record) = results.erasure(subject) {
+            bail!(
+                "subject {subject} was {}, and the number stays unused; use -s {}",
+                record.trim(),
+                offer.next
+            );
         }
         if results.has_files(subject) {
             let remedy = if is_unfinished { "add --continue to go on with it, or " } else { "" };

@@ -11,7 +11,9 @@ use dwell_proto::{Alert, BoothSummary, Client, Note, SessionSummary, Status};
 use serde_json::{Value, json};
 use unicode_width::UnicodeWidthStr;
 
+use crate::erase::{self, Entry};
 use crate::home;
+use crate::words::{date, subject_of};
 
 /// How many of the latest alerts the table shows.
 const ALERTS_SHOWN: usize = 20;
@@ -30,13 +32,20 @@ pub(crate) fn run(args: Args) -> Result<()> {
     if args.watch {
         return home::block_on(watch::run());
     }
-    let status = home::block_on(async { Ok(Client::new(home::connect()?).status().await?) })?;
-    let text = if args.json { format!("{}\n", as_json(&status)) } else { as_tables(&status) };
+    let (status, erasures) = home::block_on(async {
+        let channel = home::connect()?;
+        Ok((Client::new(channel.clone()).status().await?, erase::entries(&channel).await?))
+    })?;
+    let text = if args.json {
+        format!("{}\n", as_json(&status, &erasures))
+    } else {
+        as_tables(&status, &erasures)
+    };
     Ok(io::stdout().write_all(text.as_bytes())?)
 }
 
 /// Times are in seconds since 1970, on the coordinator's clock.
-fn as_json(status: &Status) -> Value {
+fn as_json(status: &Status, erasures: &[Entry]) -> Value {
     let seconds = |at: Micros| at.millis() as f64 / 1000.0;
     let booth = |booth: &BoothSummary| {
         json!({
@@ -76,14 +85,27 @@ fn as_json(status: &Status) -> Value {
             "message": alert.message,
         })
     };
+    let erased = |Entry { erasure, awaited, unreachable, .. }: &Entry| {
+        json!({
+            "study": erasure.study,
+            "subject": erasure.subject.0,
+            "side": erasure.side.map(Side::word),
+            "pool": erasure.pool.to_string(),
+            "by": erasure.by,
+            "at": seconds(erasure.at),
+            "awaited": awaited,
+            "unreachable": unreachable,
+        })
+    };
     json!({
+        "erased": Value::from_iter(erasures.iter().map(erased)),
         "booths": Value::from_iter(status.booths.iter().map(booth)),
         "sessions": Value::from_iter(status.sessions.iter().map(session)),
         "alerts": Value::from_iter(status.alerts.iter().map(alert)),
     })
 }
 
-fn as_tables(status: &Status) -> String {
+fn as_tables(status: &Status, erasures: &[Entry]) -> String {
     let booths = status.booths.iter().map(|booth| {
         let kind = if booth.is_bot { " (bot)" } else { "" };
         let contact = booth.last_contact.map_or_else(|| "-".to_owned(), |at| status.ago(at));
@@ -107,7 +129,21 @@ fn as_tables(status: &Status) -> String {
     let header = ["STUDY", "REVISION", "POOL", "SUBJECT", "LIST", "BOOTH", "TRIALS", "STATE"];
     let sessions = table(header, sessions).unwrap_or_else(|| "No sessions yet.\n".into());
     let alerts = alerts(status, ALERTS_SHOWN);
-    [Some(booths), Some(sessions), alerts].into_iter().flatten().collect::<Vec<_>>().join("\n")
+    let erased = erasures.iter().map(|Entry { erasure, awaited, unreachable, .. }| {
+        let name = subject_of(erasure.pool, &erasure.label(), &erasure.study);
+        [
+            name,
+            erasure.by.clone(),
+            date(erasure.at),
+            [&awaited[..], unreachable].concat().join(", "),
+        ]
+    });
+    let erased = table(["ERASED", "BY", "WHEN", "COPIES STILL IN"], erased);
+    [Some(booths), Some(sessions), erased, alerts]
+        .into_iter()
+        .flatten()
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 /// The latest so many.

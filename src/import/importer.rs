@@ -1,6 +1,6 @@
 //! Sending studies and parts to the coordinator, and keeping count of what it made of them.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -10,17 +10,31 @@ use dwell_experiment::Study;
 use dwell_experiment::event::Take;
 use dwell_proto::takes::{self, SendError};
 use dwell_proto::v1::archive_client::ArchiveClient;
+use dwell_proto::v1::control::Action;
+use dwell_proto::v1::lab_event::Kind;
+use dwell_proto::v1::upkeep_client::UpkeepClient;
 use dwell_proto::v1::{self, Novelty, record};
 use dwell_proto::{
-    CallError, Client, PartId, Pool, Revision, SessionId, SessionSummary, StudyStore, backup,
-    receive_study, required, send_study,
+    CallError, Client, Erasure, PartId, Pool, Revision, SessionId, SessionSummary, StudyStore,
+    backup, receive_study, required, send_study,
 };
+use prost::Message;
 use tonic::Code;
 use tonic::transport::Channel;
 
+use crate::erase;
+use crate::words::{date, subject_of};
+
 pub(super) struct Importer {
     client: ArchiveClient<Channel>,
+    /// `None` unless sessions may be given other numbers.
+    renumbering: Option<UpkeepClient<Channel>>,
     lab: Client,
+    erasures: Vec<erase::Entry>,
+    /// The erased sessions that have been passed over.
+    passed_over: HashSet<SessionId>,
+    /// By session, the encoded lab event that last excluded it or undid that, in a backup.
+    decisions: HashMap<SessionId, Vec<u8>>,
     revisions: HashSet<Revision>,
     /// Each with the greatest novelty of its parts.
     sessions: BTreeMap<SessionId, (Novelty, SessionSummary)>,
@@ -28,9 +42,18 @@ pub(super) struct Importer {
 }
 
 impl Importer {
-    pub(super) fn new(channel: Channel) -> Self {
-        let (client, lab) = (ArchiveClient::new(channel.clone()), Client::new(channel));
-        Self { client, lab, revisions: HashSet::new(), sessions: BTreeMap::new(), refused: 0 }
+    pub(super) async fn new(channel: Channel, may_renumber: bool) -> Result<Self> {
+        Ok(Self {
+            erasures: erase::entries(&channel).await?,
+            client: ArchiveClient::new(channel.clone()),
+            renumbering: may_renumber.then(|| UpkeepClient::new(channel.clone())),
+            lab: Client::new(channel),
+            passed_over: HashSet::new(),
+            decisions: HashMap::new(),
+            revisions: HashSet::new(),
+            sessions: BTreeMap::new(),
+            refused: 0,
+        })
     }
 
     /// The files that the lab has for a study.
@@ -71,17 +94,41 @@ impl Importer {
     ) -> Result<()> {
         let id: PartId = required(part.assignment.as_ref().and_then(|it| it.part), "part")?;
         let takes = Vec::from_iter(events.iter().filter_map(|event| takes::in_event(event)));
-        let records = tokio_stream::iter(backup::part_records(part, events));
-        let answer = match self.client.add_part(records).await.map_err(CallError::from) {
+        let claim = part.assignment.clone().unwrap_or_default();
+        if self.pass_over_erased(&claim, part.transcribed) {
+            return Ok(());
+        }
+        let advice = match (part.transcribed, &self.renumbering) {
+            (true, _) => "; to bring it in, rename the file after a free number",
+            (false, None) => "; add --renumber to keep both",
+            (false, Some(_)) => "",
+        };
+        let mut records = backup::part_records(part, events);
+        let decision = self.decisions.get(&id.session).cloned().map(record::Piece::LabEvent);
+        records.extend(decision.map(|piece| v1::Record { piece: Some(piece) }));
+        let records = tokio_stream::iter(records);
+        let answer = match &mut self.renumbering {
+            Some(client) => client.add_part_renumbering(records).await,
+            None => self.client.add_part(records).await,
+        };
+        let answer = match answer.map_err(CallError::from) {
             Ok(answer) => answer.into_inner(),
             Err(error) if matches!(error.code(), Code::AlreadyExists | Code::InvalidArgument) => {
-                self.refuse(format_args!("{}: {error}", source.display()));
+                let advice = if error.code() == Code::AlreadyExists { advice } else { "" };
+                self.refuse(format_args!("{}: {error}{advice}", source.display()));
                 return Ok(());
             }
             Err(error) => return Err(error.into()),
         };
         let mut novelty = answer.novelty();
         let mut session: SessionSummary = required(answer.session, "session")?;
+        if novelty == Novelty::New && session.subject.0 != claim.subject {
+            let (old, new) = (claim.subject, session.label());
+            eprintln!(
+                "note: subject {old} of {} comes in as {new}, since its number is taken",
+                session.study
+            );
+        }
         for take in &takes {
             if self.add_take(id, take, &file_of(take)).await? {
                 novelty = novelty.max(Novelty::Extended);
@@ -106,6 +153,63 @@ impl Importer {
         }
         let earlier = self.sessions.get(&session.id).map_or(novelty, |&(earlier, _)| earlier);
         self.sessions.insert(session.id, (novelty.max(earlier), session));
+        Ok(())
+    }
+
+    /// Whether the part is of a subject whom the lab has erased. That is said once.
+    fn pass_over_erased(&mut self, claim: &v1::Assignment, is_transcribed: bool) -> bool {
+        let is_erased = |entry: &&erase::Entry| {
+            let Erasure { session, ref study, pool, subject, side, .. } = entry.erasure;
+            // A result file is known only by its number.
+            let has_number = *study == claim.study
+                && i32::from(pool) == claim.pool
+                && subject.0 == claim.subject
+                && side == claim.side().into();
+            claim.part.is_some_and(|part| part.session == session.0)
+                || is_transcribed && has_number && !entry.is_reused
+        };
+        let Some(erase::Entry { erasure, .. }) = self.erasures.iter().find(is_erased) else {
+            return false;
+        };
+        if self.passed_over.insert(erasure.session) {
+            eprintln!(
+                "warning: {} is left out, having been erased by {}, {}; what you are importing still holds it",
+                subject_of(erasure.pool, &erasure.label(), &erasure.study),
+                erasure.by,
+                date(erasure.at)
+            );
+        }
+        true
+    }
+
+    /// Takes note of what a backup's lab decided of its sessions.
+    pub(super) async fn read_decisions(&mut self, source: &Path, events: &[Vec<u8>]) -> Result<()> {
+        self.decisions.clear();
+        let held = self.lab.status().await?.sessions;
+        for bytes in events {
+            match v1::LabEvent::decode(&**bytes).ok().and_then(|event| event.kind) {
+                Some(Kind::Controlled(controlled)) => {
+                    let action = controlled.control.and_then(|control| control.action);
+                    if matches!(action, Some(Action::Exclude(_) | Action::Include(_))) {
+                        self.decisions.insert(SessionId(controlled.session), bytes.clone());
+                    }
+                }
+                // An import deletes nothing, so this is for the experimenter to do.
+                Some(Kind::Erased(erased)) => {
+                    let erasure: Erasure = required(erased.erasure, "erasure")?;
+                    if let Some(session) = held.iter().find(|session| session.id == erasure.session)
+                    {
+                        eprintln!(
+                            "warning: {} says that {} erased {}, which this lab still has; see `dwell erase`",
+                            source.display(),
+                            erasure.by,
+                            subject_of(session.pool, &session.label(), &session.study)
+                        );
+                    }
+                }
+                _ => {}
+            }
+        }
         Ok(())
     }
 

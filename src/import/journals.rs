@@ -34,10 +34,10 @@ pub(super) async fn import(importer: &mut Importer, paths: Vec<PathBuf>) -> Resu
             let (path, bytes) = (path.display(), torn.len());
             eprintln!("warning: {path} has a torn end; its last {bytes} bytes are left out");
         }
-        let ending = match events.last().and_then(|last| kind(last)) {
-            Some(EventKind::Ended(ending)) => Some(ending.into()),
-            _ => None,
-        };
+        if events.iter().any(|event| journal::is_gap(event)) {
+            eprintln!("warning: {} is damaged; only its sound records come in", path.display());
+        }
+        let ending = journal::ending(&events).map(Into::into);
         let folder = takes_folder(path, assignment.part);
         if ending.is_none()
             && events.iter().any(|it| matches!(kind(it), Some(EventKind::TakeBegan(_))))

@@ -43,6 +43,21 @@ impl Results {
         has(subject.label(self.side)) || has(subject.to_string())
     }
 
+    /// The file that says by whom and when a subject was erased, and keeps the number taken.
+    pub(super) fn erasure_path(&self, subject: Subject) -> PathBuf {
+        self.erasures().join(subject.label(self.side))
+    }
+
+    /// What that file says, for this side or for both.
+    pub(super) fn erasure(&self, subject: Subject) -> Option<String> {
+        let paths = [self.erasure_path(subject), self.erasures().join(subject.to_string())];
+        paths.iter().find_map(|path| fs::read_to_string(path).ok())
+    }
+
+    fn erasures(&self) -> PathBuf {
+        self.folder.join(".dwell").join("erased")
+    }
+
     pub(super) fn offer(&self) -> Result<Offer> {
         let mut offer = Offer::default();
         offer.name = self.study.file_name().unwrap_or_default().to_string_lossy().into_owned();
@@ -52,6 +67,7 @@ impl Results {
         offer.taken = &numbers | &self.marked(Marker::Unexported)?;
         // Whoever deletes a subject's files means to use the number again.
         offer.unfinished.retain(|subject| offer.taken.contains(subject));
+        offer.taken.extend(self::numbers(&self.erasures())?);
         offer.next = Subject(offer.taken.last().map_or(1, |last| last.0.max(0).saturating_add(1)));
         Ok(offer)
     }
@@ -73,7 +89,10 @@ impl Results {
         disk::check(if self.folder.exists() { &self.folder } else { &self.study })?;
         let store = self.store(subject);
         let Some(lock) = store.lock()? else { return Ok(None) };
-        if store.is(Marker::Unexported) || self.has_files(subject) {
+        if store.is(Marker::Unexported)
+            || self.has_files(subject)
+            || self.erasure(subject).is_some()
+        {
             return Ok(None);
         }
         if store.0.exists() {
