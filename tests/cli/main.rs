@@ -31,7 +31,7 @@ mod restarts;
 mod run_folders;
 mod sessions;
 mod shipping;
-#[cfg(all(feature = "station", target_os = "linux"))]
+#[cfg(target_os = "linux")]
 mod small_disk;
 #[cfg(all(feature = "station", target_os = "linux"))]
 mod sound;

@@ -1,8 +1,16 @@
 //! Losing the server, its log, its address or its disk, and getting everything back.
 
+#[cfg(unix)]
+mod backups;
+#[cfg(target_os = "linux")]
+mod damage;
 mod fixtures;
 mod linger;
 mod paired_fixtures;
+#[cfg(unix)]
+mod reconciliation;
+#[cfg(unix)]
+mod steps;
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -133,15 +141,15 @@ fn a_backup_taken_during_a_session_is_completed_by_a_later_one() {
 }
 
 #[test]
-fn a_backup_replaces_no_other_file_and_a_damaged_one_is_not_used() {
+fn a_backup_replaces_no_other_file_and_one_that_is_cut_is_not_taken_for_whole() {
     let (lab, _bot) = lab();
     lab.dwell(&["backup", "s/items"]).fails_saying("is not a backup");
     lab.dwell(&["backup", "b"]).succeeds();
     let whole = fs::read(lab.path("b")).unwrap();
     fs::write(lab.path("b"), &whole[..whole.len() - 50]).unwrap();
     let other = Lab::new();
-    import(&other, lab.path("b")).fails_saying("is not a whole backup");
-    assert_eq!(status(&other)["sessions"], Value::Array(Vec::new()));
+    import(&other, lab.path("b")).fails_saying("its end is missing");
+    assert_eq!(export(&other, &["--simulated"]), export(&lab, &["--simulated"]));
 }
 
 #[test]

@@ -109,8 +109,13 @@ impl Process {
     /// Sends SIGTERM and waits.
     #[cfg(unix)]
     pub(crate) fn terminate(&mut self) -> ExitStatus {
-        Command::new("sh").args(["-c", &format!("kill {}", self.0.id())]).succeeds();
+        self.signal("TERM");
         self.wait()
+    }
+
+    #[cfg(unix)]
+    pub(crate) fn signal(&self, name: &str) {
+        Command::new("sh").args(["-c", &format!("kill -{name} {}", self.0.id())]).succeeds();
     }
 }
 
