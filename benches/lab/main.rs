@@ -66,7 +66,7 @@ async fn human_pace(script: &Arc<Script>) {
     const SPAN: Duration = Duration::from_secs(30);
     let rig = Rig::new().await;
     let mut started = Vec::new();
-    for booth in rig.booths(500, script).await {
+    for booth in rig.booths(1000, script).await {
         started.push((booth.start().await, booth));
     }
     let (start, cpu) = (Instant::now(), cpu_seconds(rig.process_id()));
@@ -86,8 +86,8 @@ async fn human_pace(script: &Arc<Script>) {
     waits.sort_by(f64::total_cmp);
     let [median, tail, worst] = [50, 99, 100].map(|rank| waits[(waits.len() - 1) * rank / 100]);
     println!(
-        "500 booths, {:.0} events/s: acknowledged in {median:.1} ms (median), {tail:.1} (99%, target \
-         50), {worst:.0} (worst); peak {:.0} MB (target 300); {:.0}% of a core",
+        "1,000 booths, {:.0} events/s: acknowledged in {median:.1} ms (median), {tail:.1} (99%, target \
+         20), {worst:.0} (worst); peak {:.0} MB (target 200); {:.0}% of a core",
         waits.len() as f64 / SPAN.as_secs_f64(),
         megabytes(rig.process_id(), "VmHWM"),
         100.0 * (cpu_seconds(rig.process_id()) - cpu) / SPAN.as_secs_f64(),
@@ -119,13 +119,14 @@ async fn flat_out(script: &Arc<Script>) {
     let plain = events / start.elapsed().as_secs_f64();
     println!(
         "Flat out: {ours:.0} events/s (target 30,000), {:.1} µs of CPU each; a plain file takes \
-         {plain:.0}/s; ratio {:.2}",
+         {plain:.0}/s; ratio {:.2} (target 0.4)",
         cpu * 1e6 / events,
         ours / plain
     );
 }
 
-/// Fills a log with whole sessions, 50 at a time, and times its first opening after a kill.
+/// Fills a log with whole sessions, 50 at a time, and times its opening after a kill, which
+/// rebuilds sled's files from the ledger, and then after a clean stop.
 async fn restart(script: &Arc<Script>, events: usize, per_upload: usize) {
     const BOOTHS: usize = 50;
     let mut rig = Rig::new().await;
@@ -142,13 +143,27 @@ async fn restart(script: &Arc<Script>, events: usize, per_upload: usize) {
     JoinSet::from_iter(rig.booths(BOOTHS, script).await.into_iter().map(fill)).join_all().await;
     let filling = megabytes(rig.process_id(), "VmHWM");
     let taken = rig.restart(events as u64).await.as_secs_f64();
+    let size = |name| fs::metadata(rig.lab.path(name)).expect("a log").len() / 1_000_000;
     println!(
-        "Restart with {events} events, sent {per_upload} at a time: {taken:.2} s ({:.2} s of CPU), peak \
-         {:.0} MB ({filling:.0} while filling), {} MB of log",
+        "Rebuild of {events} events, sent {per_upload} at a time: {taken:.2} s ({:.2} s of CPU), peak \
+         {:.0} MB ({filling:.0} while filling), {} MB in sled and {} in each copy of the ledger",
         cpu_seconds(rig.process_id()),
         megabytes(rig.process_id(), "VmHWM"),
-        fs::metadata(rig.lab.path("data/log/db")).expect("a log").len() / 1_000_000,
+        size("data/log/db"),
+        size("data/ledger-1"),
     );
+    let reports = rig.lab.read("coordinator.log").matches("rebuilding the log: ").count();
+    rig.lab.coordinator.take().expect("a coordinator").terminate();
+    let taken = rig.restart(events as u64).await.as_secs_f64();
+    println!(
+        "  It told its progress {reports} times. After a clean stop it starts in {taken:.2} s"
+    );
+    let start = Instant::now();
+    rig.lab.dwell(&["verify"]).succeeds();
+    let verified = start.elapsed().as_secs_f64();
+    rig.lab.dwell(&["erase", "agreement", "1", "--yes"]).succeeds();
+    let erased = start.elapsed().as_secs_f64() - verified;
+    println!("  `verify` takes {verified:.1} s, and `erase` {erased:.1} s");
 }
 
 async fn long_session(script: &Arc<Script>) {
