@@ -1,11 +1,11 @@
 //! Writing one pool of a study into a folder, a subject at a time.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use dwell_experiment::results::{ExportOptions, Exporter, Format, place_takes};
-use dwell_proto::{Client, Exported, Pool, SessionSummary, Status, durable};
+use dwell_proto::{Client, Erasure, Exported, Pool, SessionSummary, Status, durable};
 use tokio::runtime::Builder;
 
 use super::cleaning::Cleaning;
@@ -68,7 +68,14 @@ impl Job<'_> {
         excluded.exporter.finish(&mut excluded.staging).map_err(durable::at(self.folder))?;
 
         let omitted = Omitted { excluded: Some(&excluded.staging), erased: &erased };
-        let update = files::check(&wanted.staging, omitted, self.replace)?;
+        let update = match files::check(&wanted.staging, omitted, self.replace) {
+            Err(refusal) if self.options.is_anonymous => {
+                bail!(
+                    "{refusal}\nAn anonymous export has less than a whole one, so give it a folder of its own"
+                )
+            }
+            update => update?,
+        };
         let cleaning =
             Cleaning { study: self.study, pool: self.pool, erased: &erased, partners_takes };
         let listed_takes = cleaning.listed_takes(self.folder);
@@ -86,7 +93,7 @@ impl Job<'_> {
     async fn gather(&self) -> Result<Gathered> {
         let client = Client::new(home::connect()?);
         let status = client.status().await?;
-        let erased = self.erased(&client, &status).await?;
+        let erased = self.erased(&client).await?;
         let mut subjects = client.subjects(self.study, self.pool).await?;
         let mut wanted = self.draft()?;
         let mut excluded = self.draft()?;
@@ -114,8 +121,18 @@ impl Job<'_> {
         Ok(Gathered { wanted, excluded, takes, erased, partners_takes, status })
     }
 
-    async fn erased(&self, _client: &Client, _status: &Status) -> Result<Vec<Erased>> {
-        Ok(Vec::new())
+    async fn erased(&self, client: &Client) -> Result<Vec<Erased>> {
+        let mut erased = BTreeMap::new();
+        for Erasure { study, pool, subject, side, .. } in client.erasures().await? {
+            if study == self.study && pool == self.pool {
+                // Once both sides of a pair are erased, nothing with their number is left.
+                let known = erased.entry(subject).or_insert(side);
+                if *known != side {
+                    *known = None;
+                }
+            }
+        }
+        Ok(erased.into_iter().map(|(subject, side)| Erased { subject, side }).collect())
     }
 
     fn draft(&self) -> Result<Draft> {

@@ -1,6 +1,7 @@
 //! What tables say of their sessions, and what an export may do to the folder that it goes into.
 
 mod anonymous;
+mod erased;
 mod replacing;
 
 use std::collections::{BTreeMap, HashMap};
