@@ -4,6 +4,8 @@
 mod backups;
 #[cfg(target_os = "linux")]
 mod damage;
+#[cfg(unix)]
+mod erasure;
 mod fixtures;
 mod linger;
 mod paired_fixtures;
