@@ -12,12 +12,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::mem::take;
 
 use dwell_experiment::event::{Ending, Micros};
-use dwell_proto::{Control, Digest, Erasure, SessionState, Tally, takes};
+use dwell_proto::{Control, Digest, Erasure, SessionState, Tally, decode_event, takes};
 use rand::prelude::*;
 
-use self::computer::secret;
+use self::computer::{Computer, secret};
 use self::world::{BOOTHS, Fate, World};
-use super::{TRIALS, request};
+use super::{Start, Stored, TRIALS, request};
 
 const USUAL_SCHEDULES: u64 = 300;
 const STORMY_STEPS: usize = 400;
@@ -56,6 +56,8 @@ impl World<'_> {
                 self.lab.control(&self.cause("lead"), session.id, Control::Unpause).unwrap();
             }
             for index in 0..self.computers.len() {
+                // A clone that is refused hears of no pause's end.
+                self.computers[index].is_paused = false;
                 (0..12).for_each(|_| self.call(index));
                 (0..20).for_each(|_| self.work(index));
                 self.upload(index);
@@ -95,7 +97,7 @@ impl World<'_> {
         for (event, &(session, fate)) in &self.truth.events {
             let times = logged.get(&(session, event)).copied().unwrap_or(0);
             let is_excused = fate == Fate::Destroyed || self.lab.is_erased(session);
-            assert!(times > 0 || is_excused, "an event of {session} is lost");
+            assert!(times > 0 || is_excused, "{session} has lost {:?}", decode_event(event));
             // Two computers that run one part are both kept, beside what the log made of the two.
             let may_repeat = self.truth.has_cloned || self.truth.has_restored;
             assert!(times <= 1 || may_repeat, "an event of {session} is doubled");
@@ -172,6 +174,26 @@ impl World<'_> {
     }
 }
 
+impl Drop for World<'_> {
+    /// Says how things stood when a schedule failed.
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            return;
+        }
+        for computer @ Computer { booth, instance, link, .. } in &self.computers {
+            let running = computer.running();
+            eprintln!(
+                "{booth} as {instance}, {link:?}, runs {running:?}: {:?}",
+                computer.holdings()
+            );
+        }
+        for Stored { summary, parts, .. } in self.lab.snapshot().sessions {
+            eprintln!("{} {} {:?}: {parts:?}", summary.label(), summary.outcome(), summary.notes);
+        }
+        eprintln!("{:?}", self.lab.contacts);
+    }
+}
+
 /// Says which schedule failed.
 struct Seed(u64);
 
@@ -197,7 +219,11 @@ fn no_schedule_loses_an_event_repeats_a_number_or_keeps_what_was_erased() {
         let lists = rng.random_range(1..5);
         let mut world = World::new(rng, lists, &mut met);
         (0..3 * BOOTHS).for_each(|call| world.call(call / 3));
-        world.start(request(&["0"]));
+        world.commit();
+        world.backup = Some(world.ledger.clone());
+        let pairs = vec![["0".to_owned(), "1".to_owned()]];
+        world.start(Start { study: "p".to_owned(), pairs, ..Start::default() });
+        world.start(request(&["2"]));
         (0..STORMY_STEPS).for_each(|_| world.storm());
         world.calm();
         world.check_replay();

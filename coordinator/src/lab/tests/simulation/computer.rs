@@ -24,7 +24,7 @@ pub(super) struct Disk {
 }
 
 /// How far a station has come with the coordinator.
-#[derive(Default, PartialEq)]
+#[derive(Debug, Default)]
 pub(super) enum Link {
     #[default]
     ToCompare,

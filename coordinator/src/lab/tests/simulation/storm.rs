@@ -21,7 +21,8 @@ impl World<'_> {
             120..200 => self.move_a_packet(),
             200..290 => (0..self.rng.random_range(1..4)).for_each(|_| self.call(index)),
             290..300 => self.commit(),
-            300..308 => self.send_takes(index),
+            300..305 => self.send_takes(index),
+            305..308 => self.damage_take(),
             308..318 => self.start(request(&[&booth])),
             318..320 => self.start(request(&[])),
             320..330 => {
@@ -39,18 +40,13 @@ impl World<'_> {
             378..388 => self.computers[index].is_cut_off = self.rng.random_bool(0.3),
             388..390 if !self.computers[index].is_down => self.computers[index].end(Ending::Quit),
             390..392 => self.damage_journal(index),
-            392 => self.damage_take(),
+            392 => self.clone_computer(index),
             393..395 => {
                 self.commit();
                 self.backup = Some(self.ledger.clone());
             }
-            395 | 396 => self.restore(),
-            397 => self.clone_computer(index),
-            398 => self.erase(),
-            399 if self.lab.awaits_booths() => {
-                self.lab.accept_losses(&self.cause("lead"));
-                self.truth.may_renumber = true;
-            }
+            395 | 396 | 399 => self.restore(),
+            397 | 398 => self.erase(),
             _ => {}
         }
     }
@@ -196,6 +192,14 @@ impl World<'_> {
             |id: &SessionId| self.computers.iter().any(|one| one.disk.erasures.contains_key(id));
         self.truth.erased.retain(is_kept);
         self.truth.has_restored = true;
+        // Someone is waiting in the first booth to return, and the experimenter may not wait.
+        let index = self.rng.random_range(0..BOOTHS);
+        (0..8).for_each(|_| self.call(index));
+        if self.rng.random_bool(0.3) {
+            self.lab.accept_losses(&self.cause("lead"));
+            self.truth.may_renumber = true;
+        }
+        self.start(request(&[&index.to_string()]));
     }
 
     fn clone_computer(&mut self, index: usize) {
