@@ -26,9 +26,10 @@ const MAX_GROUP: usize = 512;
 const TICK: Duration = Duration::from_millis(500);
 
 type Answer = Box<dyn FnOnce() + Send>;
+type Work = Box<dyn FnOnce(&mut Lab, &Log, Micros) -> Answer + Send>;
 
 struct Task {
-    work: Box<dyn FnOnce(&mut Lab, &Log, Micros) -> Answer + Send>,
+    work: Work,
     /// What was written before it must be committed first.
     reads_log: bool,
 }

@@ -52,8 +52,8 @@ pub(super) fn open(
     let mut survey = Survey::of(folder);
     let is_new = survey.sound == 0 && survey.lost == 0 && !folder.has_held_a_lab();
     let is_upgrade = format == Format::First && survey.sound == 0;
-    let mut findings = Findings::default();
-    findings.may_be_short = survey.may_be_short() && !is_new && !is_upgrade;
+    let may_be_short = survey.may_be_short() && !is_new && !is_upgrade;
+    let mut findings = Findings { may_be_short, ..Findings::default() };
 
     let is_ledger_short = survey.lost > 0 || survey.may_be_short() || format == Format::First;
     let spare = if is_new { None } else { Spare::open(folder, is_ledger_short)? };

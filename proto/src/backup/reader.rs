@@ -18,6 +18,7 @@ use crate::v1::{self, Record};
 use crate::{FileError, StudyStore, Tally, durable, journal};
 
 /// What a backup holds next.
+#[expect(clippy::large_enum_variant, reason = "there is one at a time")]
 pub(super) enum Item {
     Sound(Piece),
     Damaged,
