@@ -163,7 +163,7 @@ impl Booth {
         is_last: bool,
     ) {
         let (part, first) = (Some(session.part.into()), session.tally.count);
-        events.iter().for_each(|event| session.tally.add(event));
+        session.tally.add_all(&events);
         let total = is_last.then(|| session.tally.into());
         let answer = self.station.upload(v1::UploadRequest { part, first, events, total }).await;
         let answer = answer.expect("an acknowledgement").into_inner();

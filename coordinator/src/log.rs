@@ -180,8 +180,10 @@ impl Log {
         self.read(|index| {
             let mut lab = index.replay(count)?;
             for part in lab.open_parts() {
-                let events = index.events(part)?.unbroken();
-                events.iter().for_each(|event| lab.take_in(None, part, event));
+                // Decoded, events take several times the memory.
+                for events in index.events(part)?.unbroken().chunks(1024) {
+                    lab.take_in(None, part, events);
+                }
             }
             Ok(lab)
         })

@@ -133,8 +133,24 @@ impl Tally {
     /// Sums up these.
     pub fn of(events: &[Vec<u8>]) -> Self {
         let mut tally = Self::default();
-        events.iter().for_each(|event| tally.add(event));
+        tally.add_all(events);
         tally
+    }
+
+    /// Counts these too.
+    pub fn add_all(&mut self, events: &[Vec<u8>]) {
+        let mut hasher = crc32fast::Hasher::new_with_initial(self.checksum);
+        // The checksum is ten times as fast on long stretches as on single events.
+        let mut stretch = Vec::new();
+        for group in events.chunks(256) {
+            stretch.clear();
+            for event in group {
+                stretch.extend((event.len() as u32).to_le_bytes());
+                stretch.extend_from_slice(event);
+            }
+            hasher.update(&stretch);
+        }
+        *self = Self { count: self.count + events.len() as u64, checksum: hasher.finalize() };
     }
 
     /// Counts one more.
@@ -230,6 +246,7 @@ mod tests {
     fn a_tally_notices_order_and_boundaries() {
         assert_ne!(tally(&["ab", "c"]), tally(&["c", "ab"]));
         assert_ne!(tally(&["ab", "c"]), tally(&["a", "bc"]));
+        assert_eq!(tally(&["ab"; 600]), Tally::of(&vec![b"ab".to_vec(); 600]));
         assert_eq!(tally(&["ab", "c"]).checksum, crc32fast::hash(b"\x02\0\0\0ab\x01\0\0\0c"));
     }
 }

@@ -189,7 +189,7 @@ impl Lab {
     fn extend(&mut self, id: PartId, events: Vec<Vec<u8>>, held: &[Vec<u8>]) -> bool {
         let is_longer = events.len() > held.len() && events.starts_with(held) && !has_gap(&events);
         if is_longer {
-            events[held.len()..].iter().for_each(|event| self.take_in(None, id, event));
+            self.take_in(None, id, &events[held.len()..]);
             self.write_changes(id, events, held);
         }
         is_longer
@@ -216,7 +216,7 @@ impl Lab {
             self.alert_of_second_station(cause.at, booth);
         }
         self.record(cause, Change::Reopened(Arc::new(import.assignment)));
-        events.iter().for_each(|event| self.take_in(None, id, event));
+        self.take_in(None, id, &events);
         self.write_changes(id, events, held);
         true
     }
@@ -231,7 +231,7 @@ impl Lab {
     ) -> bool {
         let id = import.assignment.part;
         let kept = common_start(&events, held);
-        events[kept..].iter().for_each(|event| self.take_in(Some(cause.at), id, event));
+        self.take_in(Some(cause.at), id, &events[kept..]);
         let skipped = self.part(id).map_or(0, |part| part.skipped);
         let course =
             Course::of(&import.assignment, skipped, &events, self.has_lost_speaker(id.session));

@@ -104,16 +104,33 @@ pub(super) enum Place {
 }
 
 impl Lab {
-    /// Takes in the next event of an open part. `now` is `None` for one that is replayed.
-    pub(crate) fn take_in(&mut self, now: Option<Micros>, id: PartId, event: &[u8]) {
+    /// Takes in the next events of an open part. `now` is `None` for those that are replayed.
+    pub(crate) fn take_in(&mut self, now: Option<Micros>, id: PartId, events: &[Vec<u8>]) {
+        self.take_in_decoded(now, id, events, &decode_all(events));
+    }
+
+    pub(super) fn take_in_decoded(
+        &mut self,
+        now: Option<Micros>,
+        id: PartId,
+        events: &[Vec<u8>],
+        decoded: &[Option<Event>],
+    ) {
         let Some(part) = self.part_mut(id) else { return };
-        part.tally.add(event);
-        let Ok(Some(event)) = decode_event(event) else { return };
-        self.follow(now, id, &event);
+        part.tally.add_all(events);
+        // Most events are responses, which only the vitals have a use for.
+        let is_response = |event: &&Event| matches!(event.kind, EventKind::Response(_));
+        for event in decoded.iter().flatten().filter(|event| !is_response(event)) {
+            self.advance(now, id, event);
+        }
+        self.follow(now, id, decoded.iter().flatten());
+    }
+
+    fn advance(&mut self, now: Option<Micros>, id: PartId, Event { at, kind }: &Event) {
         let has_lost_speaker =
-            matches!(event.kind, EventKind::Take(_)) && self.has_lost_speaker(id.session);
-        let (Event { at, kind }, Some(part)) = (event, self.part_mut(id)) else { return };
-        let (kind, message) = match kind {
+            matches!(kind, EventKind::Take(_)) && self.has_lost_speaker(id.session);
+        let Some(part) = self.part_mut(id) else { return };
+        let (kind, message) = match *kind {
             EventKind::Entered(Stage::Trials) => {
                 part.place = Place::BetweenTrials;
                 (AlertKind::PracticeFinished, PRACTICE_NOTICE.to_owned())
@@ -125,18 +142,20 @@ impl Lab {
                 }
                 (AlertKind::NearlyDone, NEARLY_DONE_NOTICE.to_owned())
             }
-            EventKind::Notice(text) if ![PRACTICE_NOTICE, NEARLY_DONE_NOTICE].contains(&&*text) => {
-                (AlertKind::Notice, text)
+            EventKind::Notice(ref text)
+                if ![PRACTICE_NOTICE, NEARLY_DONE_NOTICE].contains(&&**text) =>
+            {
+                (AlertKind::Notice, text.clone())
             }
-            EventKind::Take(take) => {
-                part.progress.add_take(&take, has_lost_speaker);
+            EventKind::Take(ref take) => {
+                part.progress.add_take(take, has_lost_speaker);
                 // Whatever cut it short has an alert of its own.
                 if [Flaws::default(), Flaws::CUT_SHORT].contains(&take.flaws) {
                     return;
                 }
                 (AlertKind::TakeFlawed, format!("the take {} is flawed: {}", take.name, take.flaws))
             }
-            EventKind::SoundFault(fault) => (AlertKind::SoundFault, fault),
+            EventKind::SoundFault(ref fault) => (AlertKind::SoundFault, fault.clone()),
             EventKind::PartnerLost => (
                 AlertKind::PartnerLost,
                 "the booth has lost its partner, and waits for it".to_owned(),
@@ -152,7 +171,7 @@ impl Lab {
             EventKind::Entered(Stage::Conclusion) => return part.place = Place::Goodbye,
             // Unlike a heartbeat, this outlasts a restart and covers time spent offline.
             EventKind::ClockOffset { offset, .. } => {
-                return part.progress.alive = part.progress.alive.max(at + offset);
+                return part.progress.alive = part.progress.alive.max(*at + offset);
             }
             _ => return,
         };
@@ -181,4 +200,9 @@ impl Lab {
         let (Ok(session), Some(part)) = (self.session(id.session), self.part(id)) else { return 0 };
         (session.trials as usize).saturating_sub(part.skipped + part.progress.begun.len())
     }
+}
+
+/// `None` stands for an event that this version cannot read.
+pub(super) fn decode_all(events: &[Vec<u8>]) -> Vec<Option<Event>> {
+    events.iter().map(|event| decode_event(event).ok().flatten()).collect()
 }

@@ -1,6 +1,6 @@
 //! Taking in a part's events exactly once and in order, and closing it when all are in.
 
-use dwell_experiment::event::Ending;
+use dwell_experiment::event::{Ending, Event};
 use dwell_proto::{AlertKind, Control, PartId, Revision, Tally};
 
 use super::progress::Place;
@@ -26,8 +26,20 @@ pub(crate) struct Receipt {
 }
 
 impl Lab {
-    /// Takes what is new in an upload from the booth `cause.by`, if it leaves no gap.
+    #[cfg(test)]
     pub(crate) fn upload(&mut self, cause: &Cause, upload: Upload) -> Result<Receipt, Refusal> {
+        let decoded = super::progress::decode_all(&upload.events);
+        self.upload_decoded(cause, upload, &decoded)
+    }
+
+    /// Takes what is new in an upload from the booth `cause.by`, if it leaves no gap. The caller
+    /// has `decoded` its events, so that every other booth need not wait for that.
+    pub(crate) fn upload_decoded(
+        &mut self,
+        cause: &Cause,
+        upload: Upload,
+        decoded: &[Option<Event>],
+    ) -> Result<Receipt, Refusal> {
         let Upload { part: id, first, mut events, end } = upload;
         let reach = first.saturating_add(events.len() as u64);
         if self.is_erased(id.session) {
@@ -45,8 +57,9 @@ impl Lab {
             return Ok(Receipt { next: tally.count, closed });
         }
         if reach > tally.count {
-            events.drain(..(tally.count - first) as usize);
-            events.iter().for_each(|event| self.take_in(Some(cause.at), id, event));
+            let known = (tally.count - first) as usize;
+            events.drain(..known);
+            self.take_in_decoded(Some(cause.at), id, &events, &decoded[known..]);
             self.writes.push(Write::Events { part: id, first: tally.count, events });
         }
         let tally = self.own_part(&cause.by, id)?.tally;

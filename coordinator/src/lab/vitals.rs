@@ -20,19 +20,24 @@ pub(super) struct Followed {
 }
 
 impl Lab {
-    /// `now` is `None` for an event that is replayed.
-    pub(super) fn follow(&mut self, now: Option<Micros>, id: PartId, event: &Event) {
+    /// `now` is `None` for events that are replayed.
+    pub(super) fn follow<'a>(
+        &mut self,
+        now: Option<Micros>,
+        id: PartId,
+        events: impl Iterator<Item = &'a Event>,
+    ) {
         let Some(booth) = self.part(id).map(|part| part.booth.clone()) else { return };
-        if self.latest.get(&booth) != Some(&id)
-            || matches!(event.kind, EventKind::ClockOffset { .. })
-        {
+        let is_activity = |event: &&Event| !matches!(event.kind, EventKind::ClockOffset { .. });
+        let mut events = events.filter(is_activity).peekable();
+        if self.latest.get(&booth) != Some(&id) || events.peek().is_none() {
             return;
         }
         let followed = self.followed(&booth, id.session);
         followed.active = now;
-        let concern = followed.conduct.note(event);
+        let concerns: Vec<_> = events.filter_map(|event| followed.conduct.note(event)).collect();
         self.clear_alert(AlertKind::Stalled, &booth);
-        if let Some(concern) = concern {
+        for concern in concerns {
             let kind =
                 if concern == Concern::Mashing { AlertKind::Mashing } else { AlertKind::AtChance };
             let at = now.or(self.part(id).map(|part| part.progress.alive)).unwrap_or_default();

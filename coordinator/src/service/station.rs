@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use dwell_experiment::event::{Ending, Event, EventKind};
+use dwell_experiment::event::{Event, EventKind};
 use dwell_proto::v1::station_server::Station;
 use dwell_proto::{
     MAX_EVENT_BYTES, MAX_GLIMPSE_BYTES, Malformed, decode_event, required, send_study, v1,
@@ -17,6 +17,9 @@ use super::{blocking, long_poll, open};
 use crate::clock;
 use crate::handle::Shared;
 use crate::lab::{Cause, Contact, Heartbeat, Lab, Orders, Upload};
+
+/// A station sends at most 1,024 at once. Decoded, this many take some 100 MB.
+const MAX_UPLOAD_EVENTS: usize = 500_000;
 
 pub(super) struct Service(pub Arc<Shared>);
 
@@ -113,15 +116,22 @@ impl Station for Service {
         request: Request<v1::UploadRequest>,
     ) -> Result<Response<v1::UploadResponse>, Status> {
         let (by, v1::UploadRequest { part, first, events, total }) = open(request)?;
-        let end = match (total, check(&events)?) {
-            (Some(total), Some(ending)) => Some((total.into(), ending)),
-            (Some(_), None) => return Err(Malformed("ending").into()),
+        let decoded = decode(&events)?;
+        let end = match (total, decoded.last()) {
+            (Some(total), Some(Some(Event { kind: EventKind::Ended(ending), .. }))) => {
+                Some((total.into(), ending.clone()))
+            }
+            (Some(_), _) => return Err(Malformed("ending").into()),
             (None, _) => None,
         };
         self.0.space.admit(0)?;
         let upload = Upload { part: required(part, "part")?, first, events, end };
-        let receipt = self.0.writer.ask(move |lab, at| lab.upload(&Cause { at, by }, upload));
-        let receipt = receipt.await??;
+        // The decoded events come back, so that this thread has the work of freeing them too.
+        let answer = self
+            .0
+            .writer
+            .ask(move |lab, at| (lab.upload_decoded(&Cause { at, by }, upload, &decoded), decoded));
+        let receipt = answer.await?.0?;
         Ok(Response::new(v1::UploadResponse { next: receipt.next, closed: receipt.closed }))
     }
 }
@@ -137,20 +147,22 @@ impl From<&Orders> for v1::Orders {
     }
 }
 
-/// Keeps out of the log what could never be read back. Returns the last event's ending, if any.
-fn check(events: &[Vec<u8>]) -> Result<Option<Ending>, Status> {
-    let mut last = None;
+/// Keeps out of the log what could never be read back.
+fn decode(events: &[Vec<u8>]) -> Result<Vec<Option<Event>>, Status> {
+    if events.len() > MAX_UPLOAD_EVENTS {
+        return Err(Status::invalid_argument(format!(
+            "an upload may have {MAX_UPLOAD_EVENTS} events"
+        )));
+    }
+    let mut decoded = Vec::with_capacity(events.len());
     for event in events {
         if event.len() > MAX_EVENT_BYTES {
             let limit = format!("an event may take at most {MAX_EVENT_BYTES} bytes");
             return Err(Status::invalid_argument(limit));
         }
-        last = decode_event(event)?;
+        decoded.push(decode_event(event)?);
     }
-    Ok(match last {
-        Some(Event { kind: EventKind::Ended(ending), .. }) => Some(ending),
-        _ => None,
-    })
+    Ok(decoded)
 }
 
 /// A poll that is dropped unanswered has lost its station, so its booth is offline at once.

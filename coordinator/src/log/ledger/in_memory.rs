@@ -66,7 +66,7 @@ impl InMemory {
             }
         }
         for part in lab.open_parts() {
-            parts.get(&part).into_iter().flatten().for_each(|event| lab.take_in(None, part, event));
+            lab.take_in(None, part, parts.get(&part).map_or(&[], Vec::as_slice));
         }
         (lab, parts)
     }
