@@ -15,6 +15,7 @@ mod losses;
 mod members;
 mod merge;
 mod pairs;
+mod placing;
 mod progress;
 mod reconcile;
 mod refusal;
