@@ -29,7 +29,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let coordinator = Coordinator::open(&args.data, &args.listen, args.advertise.as_deref())?;
+    let mut coordinator = Coordinator::open(&args.data, &args.listen, args.advertise.as_deref())?;
+    coordinator.verify_now_and_then();
     if let Some(mebibytes) = args.reserve {
         coordinator.reserve_disk(mebibytes.saturating_mul(1 << 20));
     }

@@ -13,6 +13,7 @@ use dwell_proto::takes::TakeStore;
 use dwell_proto::{Authority, Role, StudyStore, Ticket, durable, v1};
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
 use tokio::time::sleep;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::service::Routes;
@@ -41,6 +42,7 @@ pub struct Coordinator {
     directory: Directory,
     listener: std::net::TcpListener,
     writer: WriterThread,
+    verifies: bool,
     /// Last, so that it outlasts the writer.
     _lock: Lock,
 }
@@ -86,8 +88,15 @@ impl Coordinator {
             directory,
             listener,
             writer: thread,
+            verifies: false,
             _lock: lock,
         })
+    }
+
+    /// Has it verify all that it stores, a minute after it is served and then daily. That is not for
+    /// a lab on the computer where a participant is being timed.
+    pub fn verify_now_and_then(&mut self) {
+        self.verifies = true;
     }
 
     /// Sets the free space below which it takes no more events, studies or sessions.
@@ -135,7 +144,8 @@ impl Coordinator {
         let listener = TcpListener::from_std(self.listener)?;
         let (connections, incoming) = mpsc::channel(64);
         let accepting = tokio::spawn(door.accept(listener, connections));
-        let verifying = tokio::spawn(verify::now_and_then(Arc::clone(shared)));
+        let verifying =
+            self.verifies.then(|| tokio::spawn(verify::now_and_then(Arc::clone(shared))));
 
         let routes = with_standard_services(service::add_to(hosted, shared)).await?;
         let serving = Server::builder()
@@ -159,7 +169,7 @@ impl Coordinator {
             () = stopping => Ok(()),
         };
         accepting.abort();
-        verifying.abort();
+        verifying.inspect(JoinHandle::abort);
         self.writer.stop()?;
         served.map_err(|error| Error::Failed(error.to_string()))
     }

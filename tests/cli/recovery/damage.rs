@@ -6,7 +6,9 @@ use std::fs;
 use std::process::Command;
 
 use super::fixtures::archives;
-use super::steps::{alerts, assert_has, command, files_below, flip_at, places, restart, run, stop};
+use super::steps::{
+    alerts, assert_has, await_alert, command, files_below, flip_at, places, restart, run, stop,
+};
 use super::{Files, export, import, lab, serve, status};
 use crate::small_disk::SmallDisk;
 use crate::support::{Lab, Process, Run, eventually};
@@ -180,6 +182,14 @@ fn verify_finds_and_mends_what_was_damaged_while_the_coordinator_ran() {
     restart(&mut lab, "data");
     assert!(alerts(&lab, "repaired").is_empty());
     assert_eq!(export(&lab, &["--simulated"])["4.dat"], before["4.dat"]);
+}
+
+#[test]
+fn the_coordinator_finds_damage_by_itself_in_time() {
+    let (lab, _) = quiet_lab();
+    flip_at(&lab.path("data/ledger-1"), "week.", 0);
+    assert_has(&await_alert(&lab, "repaired"), "ledger-1 was damaged");
+    run(&lab, "verify");
 }
 
 #[test]
