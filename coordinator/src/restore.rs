@@ -5,12 +5,15 @@ use std::path::Path;
 
 use dwell_proto::takes::TakeStore;
 use dwell_proto::v1::record::Part;
-use dwell_proto::{Assignment, StudyStore, backup, durable, required};
+use dwell_proto::{Assignment, PartId, StudyStore, backup, durable, required};
 
 use crate::folder::Folder;
-use crate::lab::{Cause, Import, Source, Write};
+use crate::lab::{Cause, Import, Lab, Source, Write};
 use crate::log::{Events, Log};
 use crate::{Error, clock, repair};
+
+/// Parts are synced in groups of this many.
+const GROUP: usize = 100;
 
 /// What came back from a backup.
 #[derive(Debug)]
@@ -66,22 +69,12 @@ fn fill(folder: &Folder, reader: &mut backup::Reader, backup: &Path) -> Result<R
     let mut writes = Vec::new();
     while let Some((header, events)) = reader.next_part()? {
         let Assignment { part, .. } = assignment_in(&header)?;
-        let stored = described.stored(part.session).ok();
-        let stored = stored.and_then(|stored| stored.parts.into_iter().find(|own| own.id == part));
-        // Only damage leaves a part without the lab events that began and ended it.
-        match stored.filter(|own| !own.booth.is_empty()) {
-            Some(own) if own.ending.is_some() && header.ending.is_none() => {
-                writes.push(Write::Events { part, first: 0, events });
-            }
-            Some(own)
-                if own.ending == header.ending.clone().map(Into::into)
-                    && (own.ending.is_none() || Some(own.tally.into()) == header.tally) =>
-            {
-                writes.push(Write::Events { part, first: 0, events });
-            }
-            _ => undescribed.push((header, events)),
+        if is_described(&described, part, &header) {
+            writes.push(Write::Events { part, first: 0, events });
+        } else {
+            undescribed.push((header, events));
         }
-        if writes.len() == 100 {
+        if writes.len() == GROUP {
             log.commit(&std::mem::take(&mut writes))?;
         }
     }
@@ -91,29 +84,38 @@ fn fill(folder: &Folder, reader: &mut backup::Reader, backup: &Path) -> Result<R
     let now = clock::now();
     repair::find_lost_events(&mut lab, &log, now)?;
     let mut damage = reader.damage().to_vec();
-    for (header, events) in undescribed {
+    let cause = Cause { at: now, by: String::new() };
+    for (mut header, events) in undescribed {
         log.commit(&lab.take_writes())?;
+        let summary = header.summary.take().and_then(|summary| summary.try_into().ok());
         let import = import_of(header, events)?;
-        let held = repair::read_session(
-            &mut lab,
-            &log,
-            now,
-            import.assignment.part.session,
-            &mut Vec::new(),
-        )?;
+        let id = import.assignment.part.session;
+        let held = repair::read_session(&mut lab, &log, now, id, &mut Vec::new())?;
         let held = held.map(|whole| whole.events).unwrap_or_default();
-        if let Err(refusal) = lab.import(&Cause { at: now, by: String::new() }, import, &held) {
+        if let Err(refusal) = lab.import(&cause, import, &held) {
             damage.push(refusal.to_string());
+        }
+        if let Some(summary) = summary {
+            lab.import_remarks(&cause, id, summary, None);
         }
     }
     repair::find_missing_takes(&mut lab, &takes, now);
-    lab.note_backup(&Cause { at: now, by: String::new() });
+    lab.note_backup(&cause);
     lab.go_back(now, lost);
     log.commit(&lab.take_writes())?;
     log.close()?;
     folder.end_restoring()?;
     let booths = lab.booths(now).into_iter().map(|booth| booth.name).collect();
     Ok(Restored { sessions: lab.summaries().len(), damage, booths })
+}
+
+/// Whether the lab's events say of a part all that its header does. Only damage makes them say less.
+fn is_described(lab: &Lab, id: PartId, header: &Part) -> bool {
+    let parts = lab.stored(id.session).map(|stored| stored.parts).unwrap_or_default();
+    let Some(part) = parts.get(id.number as usize).filter(|part| !part.booth.is_empty()) else {
+        return false;
+    };
+    header.ending.is_none() || part.ending.is_some() && header.tally == Some(part.tally.into())
 }
 
 fn assignment_in(header: &Part) -> Result<Assignment, Error> {
