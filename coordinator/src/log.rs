@@ -135,6 +135,9 @@ impl Log {
         let mut index = self.index.write().unwrap_or_else(PoisonError::into_inner);
         let extent = ledger.take().ok_or_else(|| self.closed())?.extent();
         let is_sealed = index.take().is_some_and(|old| old.seal(&self.folder, extent).is_ok());
+        if !self.folder.has_held_a_lab() {
+            return Err(Error::LogLost(self.folder.path().to_owned()));
+        }
         let trust = if is_sealed { trust } else { Trust::Never };
         let opened = recovery::open(&self.folder, Some(self.authority.clone()), trust)?;
         *ledger = Some(opened.ledger);

@@ -59,15 +59,16 @@ impl Alerts {
 }
 
 impl Lab {
-    /// Oldest first.
+    /// Oldest first, but for those about the lab as a whole.
     pub(crate) fn alerts(&self, now: Micros) -> Vec<Alert> {
         let Alerts { news, conditions, .. } = &self.passing.alerts;
         let news = news.iter().filter(|alert| is_news(alert, now));
         let mut alerts: Vec<_> = news.chain(conditions).cloned().collect();
+        alerts.sort_by_key(|alert| alert.at);
+        // Last, so that no news pushes them out of sight.
         for (at, kind, message) in self.standing_alerts(now) {
             alerts.push(Alert { at, kind, booth: String::new(), session: None, message });
         }
-        alerts.sort_by_key(|alert| alert.at);
         alerts
     }
 
