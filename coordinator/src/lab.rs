@@ -21,6 +21,7 @@ mod reconcile;
 mod refusal;
 mod remarks;
 mod sessions;
+mod stored;
 mod takes;
 #[cfg(test)]
 mod tests;
@@ -46,7 +47,8 @@ pub(crate) use self::progress::Progress;
 pub(crate) use self::reconcile::{Holding, Holdings, Wants};
 pub(crate) use self::refusal::Refusal;
 pub(crate) use self::remarks::Decision;
-pub(crate) use self::sessions::{Slot, Snapshot, Start, Stored};
+pub(crate) use self::sessions::{Slot, Start};
+pub(crate) use self::stored::{Snapshot, Stored};
 pub(crate) use self::uploads::Upload;
 
 /// Something that happened to the lab, rather than within a session.
