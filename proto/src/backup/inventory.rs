@@ -7,6 +7,7 @@ use std::path::Path;
 use ring::digest::{Context, SHA256};
 
 use super::reader::{Item, Items, describe};
+use crate::journal::is_gap;
 use crate::v1::record::Piece;
 use crate::{Erasure, FileError, PartId, SessionId, required, takes};
 
@@ -97,7 +98,8 @@ impl Inventory {
                 let Some(listed) = self.latest.and_then(|id| self.parts.get_mut(&id)) else {
                     return;
                 };
-                listed.events += batch.events.len();
+                // What stands in for a lost event is no match for the event.
+                listed.events += batch.events.iter().filter(|event| !is_gap(event)).count();
                 for take in batch.events.iter().filter_map(|event| takes::in_event(event)) {
                     listed.takes.push((take.checksum.to_vec(), Erasure::covers(&take)));
                 }
