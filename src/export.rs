@@ -18,7 +18,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use dwell_experiment::results::{self, ExportOptions};
-use dwell_proto::{Client, Pool, SessionState, Status};
+use dwell_proto::{AlertKind, Client, Pool, SessionState, Status};
 
 use crate::home;
 use crate::pool::PoolArgs;
@@ -109,6 +109,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
     for summary in sessions.iter().filter(|summary| summary.state != SessionState::Complete) {
         let subject = summary.label();
         eprintln!("warning: subject {subject} has only part of a session ({})", summary.outcome());
+    }
+    for alert in status.alerts.iter().filter(|alert| alert.kind == AlertKind::DataMissing) {
+        eprintln!("warning: this export may lack data: {}", alert.message);
     }
     for subject in left_out {
         eprintln!("note: left out subject {subject}, who is excluded; --excluded brings them in");

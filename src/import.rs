@@ -127,12 +127,14 @@ fn restore(paths: &[PathBuf], data: &Path) -> Result<()> {
     let [path] = paths else {
         bail!("--data takes one backup; import the rest once the coordinator runs");
     };
-    let Restored { sessions, damage, booths, .. } = dwell_coordinator::salvage(path, data)?;
+    let Restored { sessions, damage, missing, booths, .. } =
+        dwell_coordinator::salvage(path, data)?;
     let data = data.display();
     writeln!(io::stdout(), "Restored {} into {data}", counted(sessions as u64, "session"))?;
     for damage in &damage {
         eprintln!("warning: {}: {damage}; all the rest is restored", path.display());
     }
+    missing.iter().for_each(|sentence| eprintln!("warning: {sentence}"));
     eprintln!("Now run `dwell coordinator --data {data}`.");
     if !booths.is_empty() {
         eprintln!(
@@ -140,6 +142,9 @@ fn restore(paths: &[PathBuf], data: &Path) -> Result<()> {
              they ran after the backup: {}.",
             listed(&booths)
         );
+    }
+    if !damage.is_empty() {
+        bail!("{} is damaged, so {data} may lack some of what it held", path.display());
     }
     Ok(())
 }

@@ -129,8 +129,11 @@ fn as_tables(status: &Status, erasures: &[Entry]) -> String {
     let header = ["STUDY", "REVISION", "POOL", "SUBJECT", "LIST", "BOOTH", "TRIALS", "STATE"];
     let sessions = table(header, sessions).unwrap_or_else(|| "No sessions yet.\n".into());
     let alerts = alerts(status, ALERTS_SHOWN);
-    let erased = erasures.iter().map(|Entry { erasure, awaited, unreachable, .. }| {
-        let name = subject_of(erasure.pool, &erasure.label(), &erasure.study);
+    let erased = erasures.iter().map(|Entry { erasure, awaited, unreachable, is_reused }| {
+        let mut name = subject_of(erasure.pool, &erasure.label(), &erasure.study);
+        if *is_reused {
+            name += " (the number is now another session's)";
+        }
         [
             name,
             erasure.by.clone(),

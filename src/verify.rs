@@ -23,18 +23,26 @@ pub(crate) fn run(Args { accept_losses }: Args) -> Result<()> {
             UpkeepClient::new(home::connect()?).max_decoding_message_size(MAX_MESSAGE_BYTES);
         Ok(client.verify(VerifyRequest { accept_losses }).await.map_err(CallError::from)?)
     })?;
-    let VerifyResponse { sessions, events, takes, revisions, repaired, missing } =
+    let VerifyResponse { sessions, events, takes, revisions, repaired, missing, incomplete } =
         report.into_inner();
     let mut out = io::stdout().lock();
     for sentence in &repaired {
         writeln!(out, "damage: {sentence}")?;
     }
     for sentence in &missing {
-        writeln!(out, "{}: {sentence}", if accept_losses { "given up" } else { "missing" })?;
+        if accept_losses {
+            // What follows the semicolon is how to get it back.
+            writeln!(out, "given up: {}", sentence.split("; ").next().unwrap_or(sentence))?;
+        } else {
+            writeln!(out, "missing: {sentence}")?;
+        }
+    }
+    for sentence in &incomplete {
+        writeln!(out, "incomplete: {sentence}")?;
     }
     writeln!(
         out,
-        "Sound: {} with {}, {} and {}",
+        "Checked {} with {}, {} and {}",
         counted(sessions, "session"),
         counted(events, "event"),
         counted(takes, "take"),

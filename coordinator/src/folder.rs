@@ -188,6 +188,16 @@ impl Folder {
         Error::Log { folder: self.0.clone(), cause: cause.to_string() }
     }
 
+    /// Makes the folders of studies and takes again, if they have gone and the rest has not.
+    pub(crate) fn mend_stores(&self) -> io::Result<()> {
+        for store in [self.studies(), self.takes()] {
+            if !store.exists() && self.0.exists() {
+                durable::create_private_folder(&store)?;
+            }
+        }
+        Ok(())
+    }
+
     pub(crate) fn path(&self) -> &Path {
         &self.0
     }

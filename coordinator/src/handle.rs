@@ -108,6 +108,7 @@ impl Shared {
     /// Stores a revision, if the disk has room for it. It blocks.
     pub(crate) fn store(&self, study: &Study) -> Result<Revision, Status> {
         self.space.admit(study.files().map(|(_, bytes)| bytes.len()).sum())?;
+        self.folder.mend_stores().map_err(internal)?;
         let revision = self.studies.put(study).map_err(internal)?;
         if self.writer.ask_blocking(|lab, _| lab.lacks_revisions())? {
             verify::check_studies(self)?;

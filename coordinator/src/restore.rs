@@ -23,6 +23,8 @@ pub struct Restored {
     pub sessions: usize,
     /// Sentences about where the backup is damaged, and what that has cost.
     pub damage: Vec<String>,
+    /// Sentences about what the lab knows of and lacks.
+    pub missing: Vec<String>,
     /// The booths that may hold later sessions. The lab gives no number until they have called.
     pub booths: Vec<String>,
 }
@@ -100,13 +102,14 @@ fn fill(folder: &Folder, reader: &mut backup::Reader, backup: &Path) -> Result<R
         }
     }
     repair::find_missing_takes(&mut lab, &takes, now);
+    let missing = lab.missing();
     lab.note_backup(&cause);
     lab.go_back(now, lost);
     log.commit(&lab.take_writes())?;
     log.close()?;
     folder.end_restoring()?;
     let booths = lab.booths(now).into_iter().map(|booth| booth.name).collect();
-    Ok(Restored { sessions: lab.summaries().len(), damage, booths })
+    Ok(Restored { sessions: lab.summaries().len(), damage, missing, booths })
 }
 
 /// Whether the lab's events say of a part all that its header does. Only damage makes them say less.

@@ -4,6 +4,7 @@ use std::io;
 use std::sync::{Arc, PoisonError};
 use std::time::Duration;
 
+use dwell_proto::journal::is_gap;
 use dwell_proto::takes::Seal;
 use dwell_proto::v1::VerifyResponse;
 use dwell_proto::{AlertKind, Digest};
@@ -12,7 +13,7 @@ use tracing::info;
 
 use crate::handle::Shared;
 use crate::lab::Snapshot;
-use crate::log::Trust;
+use crate::log::{Trust, Whole};
 use crate::repair;
 use crate::service::internal;
 
@@ -46,6 +47,7 @@ pub(crate) fn verify(shared: &Shared) -> Result<VerifyResponse, Status> {
         if let Some(whole) = shared.read_session(session, &mut report.repaired)? {
             report.sessions += 1;
             report.events += whole.stored.summary.events;
+            report.incomplete.extend(never_received(&whole));
         }
     }
     for checksum in takes {
@@ -60,8 +62,24 @@ pub(crate) fn verify(shared: &Shared) -> Result<VerifyResponse, Status> {
     Ok(report)
 }
 
+/// What a session lacks through no fault of the coordinator's files.
+fn never_received(Whole { stored, events, .. }: &Whole) -> Vec<String> {
+    let summary = &stored.summary;
+    let name = format!("subject {} of {}", summary.label(), summary.study);
+    let mut sentences = Vec::new();
+    let is_damaged = stored.parts.iter().any(|part| part.is_damaged);
+    if !is_damaged && events.iter().flatten().any(|event| is_gap(event)) {
+        sentences.push(format!("{name} lacks events that a damaged file held"));
+    }
+    if summary.awaited_takes > 0 {
+        sentences.push(format!("{name} awaits {} of its takes", summary.awaited_takes));
+    }
+    sentences
+}
+
 /// Mends the ledger if need be, and has sled read its files afresh rather than its cache.
 pub(crate) fn check_files(shared: &Shared) -> Result<Vec<String>, Status> {
+    shared.folder.mend_stores().map_err(internal)?;
     if !shared.log()?.has_sound_files().map_err(internal)? {
         return reopen(shared, Trust::IfSealed);
     }

@@ -1,5 +1,6 @@
 //! The `Lab` service as an experimenter or observer calls it, in checked types.
 
+use std::collections::HashSet;
 use std::error::Error;
 use std::time::Duration;
 
@@ -13,8 +14,8 @@ use crate::v1::export_chunk::Piece;
 use crate::v1::lab_client::LabClient;
 use crate::v1::upkeep_client::UpkeepClient;
 use crate::{
-    BoothState, Control, Erasure, MAX_MESSAGE_BYTES, Malformed, Pool, Revision, Role, SessionId,
-    SessionSummary, Status, decode_event, required, send_study, v1,
+    BoothState, Control, Digest, Erasure, MAX_MESSAGE_BYTES, Malformed, Pool, Revision, Role,
+    SessionId, SessionSummary, Status, decode_event, required, send_study, v1,
 };
 
 /// A failed call. It displays as a plain sentence, which a `tonic::Status` does not.
@@ -204,14 +205,23 @@ impl Client {
 
     /// The sessions that have been erased, but for any whose number is now someone else's.
     pub async fn erasures(&self) -> Result<Vec<Erasure>, CallError> {
-        let entries = match self.1.clone().erasures(v1::ErasuresRequest {}).await {
-            Ok(answer) => answer.into_inner().entries,
-            // Whoever may export may see these, so the coordinator is too old to have any.
-            Err(status) if status.code() == Code::PermissionDenied => Vec::new(),
-            Err(status) => return Err(status.into()),
-        };
-        let standing = entries.into_iter().filter(|entry| !entry.reused);
+        let standing = self.erasure_entries().await?.into_iter().filter(|entry| !entry.reused);
         standing.map(|entry| Ok(required(entry.erasure, "erasure")?)).collect()
+    }
+
+    /// The checksums of the takes that have been erased.
+    pub async fn erased_takes(&self) -> Result<HashSet<Digest>, CallError> {
+        let takes = self.erasure_entries().await?.into_iter().flat_map(|entry| entry.takes);
+        Ok(takes.filter_map(|checksum| checksum.try_into().ok().map(Digest)).collect())
+    }
+
+    async fn erasure_entries(&self) -> Result<Vec<v1::erasures_response::Entry>, CallError> {
+        match self.1.clone().erasures(v1::ErasuresRequest {}).await {
+            Ok(answer) => Ok(answer.into_inner().entries),
+            // Whoever may export may see these, so the coordinator is too old to have any.
+            Err(status) if status.code() == Code::PermissionDenied => Ok(Vec::new()),
+            Err(status) => Err(status.into()),
+        }
     }
 
     /// The sessions of one pool of a study, finished or not, in order of subject.

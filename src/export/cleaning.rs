@@ -2,7 +2,7 @@
 //!
 //! The lab no longer has their data to compare, and any study may have a `3.dat`. So a file is
 //! removed only where the folder is shown to hold an earlier export of these sessions, and is
-//! otherwise named.
+//! otherwise named. A take must also have the checksum of one that was erased.
 
 use std::collections::{BTreeSet, HashSet};
 use std::io;
@@ -11,7 +11,8 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use dwell_experiment::Subject;
 use dwell_experiment::results::{Mark, StoredTable, table_paths};
-use dwell_proto::Pool;
+use dwell_proto::takes::Seal;
+use dwell_proto::{Digest, Pool};
 
 use super::erased::Erased;
 use super::files::Update;
@@ -23,6 +24,7 @@ pub(super) struct Cleaning<'a> {
     pub study: &'a str,
     pub pool: Pool,
     pub erased: &'a [Erased],
+    pub erased_takes: HashSet<Digest>,
     /// The takes that the lab still has of those who shared a number with an erased subject.
     pub partners_takes: HashSet<PathBuf>,
 }
@@ -71,13 +73,16 @@ impl Cleaning<'_> {
             let is_other_pool = !marks.is_empty() && marks != ours;
 
             // A script may have recorded the listener too, outside the folder for what was heard.
-            let takes = Erased { side: None, ..erased }.takes(folder)?;
-            let found = erased.files(folder).into_iter().chain(takes);
+            let within = Erased { side: None, ..erased }.within_folder(folder)?;
+            let strangers: HashSet<_> =
+                within.iter().filter(|path| !self.is_erased_take(path)).cloned().collect();
+            let found = erased.files(folder).into_iter().chain(within);
             let (mut spared, mut found): (Vec<_>, Vec<_>) = found
                 .partition(|path| written.contains(path) || self.partners_takes.contains(path));
-            spared.extend(
-                found.iter().filter(|&path| !is_sure && !listed_takes.contains(path)).cloned(),
-            );
+            let is_doubtful = |path: &&PathBuf| {
+                strangers.contains(*path) || !is_sure && !listed_takes.contains(*path)
+            };
+            spared.extend(found.iter().filter(is_doubtful).cloned());
             if !is_sure || !in_sessions_table.contains(&erased.label()) {
                 spared.push(sessions_table.clone());
             }
@@ -111,6 +116,10 @@ impl Cleaning<'_> {
             }
         }
         Ok(())
+    }
+
+    fn is_erased_take(&self, path: &Path) -> bool {
+        Seal::of_file(path).is_ok_and(|seal| self.erased_takes.contains(&seal.checksum))
     }
 
     /// The labels of the erased subjects of whom a table has rows.

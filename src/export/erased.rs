@@ -48,16 +48,23 @@ impl Erased {
         files
     }
 
-    /// The subject's takes that are there. All of a pair's have the speaker's voice.
-    pub(super) fn takes(self, folder: &Path) -> io::Result<Vec<PathBuf>> {
+    /// Every file in the subject's folder of takes. All of a pair's takes have the speaker's voice.
+    pub(super) fn within_folder(self, folder: &Path) -> io::Result<Vec<PathBuf>> {
         let mut own = folder.join(self.subject.to_string());
         if self.side == Some(Side::Listener) {
             own.push(HEARD);
         }
-        let mut takes = Vec::new();
-        gather_takes(&own, &mut takes)?;
-        takes.sort();
-        Ok(takes)
+        let mut files = Vec::new();
+        gather_files(&own, &mut files)?;
+        files.sort();
+        Ok(files)
+    }
+
+    fn takes(self, folder: &Path) -> io::Result<Vec<PathBuf>> {
+        let mut files = self.within_folder(folder)?;
+        files
+            .retain(|path| path.extension().is_some_and(|kind| kind == "wav" || kind == "partial"));
+        Ok(files)
     }
 }
 
@@ -91,7 +98,7 @@ pub(crate) fn remove_subject(
     Ok(removed)
 }
 
-fn gather_takes(folder: &Path, takes: &mut Vec<PathBuf>) -> io::Result<()> {
+fn gather_files(folder: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
     if !folder.is_dir() {
         return Ok(());
     }
@@ -99,9 +106,9 @@ fn gather_takes(folder: &Path, takes: &mut Vec<PathBuf>) -> io::Result<()> {
         let entry = entry?;
         let path = entry.path();
         if entry.file_type()?.is_dir() {
-            gather_takes(&path, takes)?;
-        } else if path.extension().is_some_and(|kind| kind == "wav" || kind == "partial") {
-            takes.push(path);
+            gather_files(&path, files)?;
+        } else {
+            files.push(path);
         }
     }
     Ok(())

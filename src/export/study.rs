@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use dwell_experiment::results::{ExportOptions, Exporter, Format, place_takes};
-use dwell_proto::{Client, Erasure, Exported, Pool, SessionSummary, Status, durable};
+use dwell_proto::{Client, Digest, Erasure, Exported, Pool, SessionSummary, Status, durable};
 use tokio::runtime::Builder;
 
 use super::cleaning::Cleaning;
@@ -49,6 +49,7 @@ struct Gathered {
     excluded: Draft,
     takes: Takes,
     erased: Vec<Erased>,
+    erased_takes: HashSet<Digest>,
     partners_takes: HashSet<PathBuf>,
     status: Status,
 }
@@ -59,8 +60,15 @@ impl Job<'_> {
         // This thread writes and hashes files between messages. If it also had the connection,
         // pings would go unanswered meanwhile, and the coordinator would hang up.
         let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
-        let Gathered { mut wanted, mut excluded, takes, erased, partners_takes, status } =
-            runtime.block_on(self.gather())?;
+        let Gathered {
+            mut wanted,
+            mut excluded,
+            takes,
+            erased,
+            erased_takes,
+            partners_takes,
+            status,
+        } = runtime.block_on(self.gather())?;
         drop(runtime);
         wanted.exporter.check_format().map_err(anyhow::Error::msg)?;
         let notes =
@@ -76,8 +84,13 @@ impl Job<'_> {
             }
             update => update?,
         };
-        let cleaning =
-            Cleaning { study: self.study, pool: self.pool, erased: &erased, partners_takes };
+        let cleaning = Cleaning {
+            study: self.study,
+            pool: self.pool,
+            erased: &erased,
+            erased_takes,
+            partners_takes,
+        };
         let listed_takes = cleaning.listed_takes(self.folder);
         files::place(&mut wanted.staging, &update, self.pool, &erased, self.replace)?;
         cleaning.run(&wanted.staging, &update, &listed_takes)?;
@@ -94,6 +107,7 @@ impl Job<'_> {
         let client = Client::new(home::connect()?);
         let status = client.status().await?;
         let erased = self.erased(&client).await?;
+        let erased_takes = client.erased_takes().await?;
         let mut subjects = client.subjects(self.study, self.pool).await?;
         let mut wanted = self.draft()?;
         let mut excluded = self.draft()?;
@@ -118,7 +132,7 @@ impl Job<'_> {
             wanted.add(included)?;
             excluded.add(left_out)?;
         }
-        Ok(Gathered { wanted, excluded, takes, erased, partners_takes, status })
+        Ok(Gathered { wanted, excluded, takes, erased, erased_takes, partners_takes, status })
     }
 
     async fn erased(&self, client: &Client) -> Result<Vec<Erased>> {

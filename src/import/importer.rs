@@ -99,6 +99,9 @@ impl Importer {
             return Ok(());
         }
         let advice = match (part.transcribed, &self.renumbering) {
+            (true, _) if self.erasures.iter().any(|entry| has_number(&claim, &entry.erasure)) => {
+                "; it may be of an earlier subject of that number, who was erased"
+            }
             (true, _) => "; to bring it in, rename the file after a free number",
             (false, None) => "; add --renumber to keep both",
             (false, Some(_)) => "",
@@ -159,14 +162,9 @@ impl Importer {
     /// Whether the part is of a subject whom the lab has erased. That is said once.
     fn pass_over_erased(&mut self, claim: &v1::Assignment, is_transcribed: bool) -> bool {
         let is_erased = |entry: &&erase::Entry| {
-            let Erasure { session, ref study, pool, subject, side, .. } = entry.erasure;
             // A result file is known only by its number.
-            let has_number = *study == claim.study
-                && i32::from(pool) == claim.pool
-                && subject.0 == claim.subject
-                && side == claim.side().into();
-            claim.part.is_some_and(|part| part.session == session.0)
-                || is_transcribed && has_number && !entry.is_reused
+            claim.part.is_some_and(|part| part.session == entry.erasure.session.0)
+                || is_transcribed && has_number(claim, &entry.erasure) && !entry.is_reused
         };
         let Some(erase::Entry { erasure, .. }) = self.erasures.iter().find(is_erased) else {
             return false;
@@ -260,4 +258,11 @@ impl Importer {
         }
         Ok(())
     }
+}
+
+fn has_number(claim: &v1::Assignment, erasure: &Erasure) -> bool {
+    erasure.study == claim.study
+        && i32::from(erasure.pool) == claim.pool
+        && erasure.subject.0 == claim.subject
+        && erasure.side == claim.side().into()
 }

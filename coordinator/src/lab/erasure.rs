@@ -16,6 +16,7 @@ pub(super) struct Erased {
     pub erasure: Erasure,
     /// Those that may still hold something of it.
     pub booths: BTreeSet<String>,
+    takes: Vec<Digest>,
 }
 
 /// An erasure, and how far it has come.
@@ -27,6 +28,7 @@ pub(crate) struct Standing {
     pub unreachable: Vec<String>,
     /// The number is now another session's.
     pub is_reused: bool,
+    pub takes: Vec<Digest>,
 }
 
 impl Lab {
@@ -70,13 +72,19 @@ impl Lab {
     }
 
     pub(crate) fn erasures(&self) -> Vec<Standing> {
-        let standing = |Erased { erasure, booths }: &Erased| {
+        let standing = |Erased { erasure, booths, takes }: &Erased| {
             let booths = booths.iter().cloned();
             let (awaited, unreachable) = booths.partition(|booth| self.members.contains_key(booth));
             let study = self.studies.get(&erasure.study);
             let seat = (erasure.pool, erasure.subject, erasure.side);
             let is_reused = study.is_some_and(|study| study.subjects.contains_key(&seat));
-            Standing { erasure: erasure.clone(), awaited, unreachable, is_reused }
+            Standing {
+                erasure: erasure.clone(),
+                awaited,
+                unreachable,
+                is_reused,
+                takes: takes.clone(),
+            }
         };
         self.erased.values().map(standing).collect()
     }
@@ -150,7 +158,7 @@ impl Lab {
         self.forget_alerts(id);
         self.unpurged.get_or_insert_default().extend(takes);
         let booths = booths.iter().cloned().collect();
-        self.erased.insert(id, Erased { erasure: erasure.clone(), booths });
+        self.erased.insert(id, Erased { erasure: erasure.clone(), booths, takes: takes.to_vec() });
         // Every booth keeps the record, for the day that the lab goes back to a backup.
         self.summon_all();
     }

@@ -35,6 +35,7 @@ pub(super) async fn receive(
     let Some(seal) = seal else { return Ok(TakeReceipt { next: 0, done: true }) };
     let mut receipt = blocking(shared, move |shared| {
         shared.space.admit(chunk.data.len())?;
+        shared.folder.mend_stores().map_err(internal)?;
         shared.takes.receive(part, seal, &chunk).map_err(internal)
     })
     .await?;

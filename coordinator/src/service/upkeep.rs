@@ -42,11 +42,12 @@ impl Upkeep for Service {
     }
 
     async fn erasures(&self, _: Request<v1::ErasuresRequest>) -> Answer<v1::ErasuresResponse> {
-        let entry = |Standing { erasure, awaited, unreachable, is_reused }| Entry {
+        let entry = |Standing { erasure, awaited, unreachable, is_reused, takes }| Entry {
             erasure: Some(erasure.into()),
             awaited,
             unreachable,
             reused: is_reused,
+            takes: takes.iter().map(|checksum| checksum.0.to_vec()).collect(),
         };
         let erasures = self.0.writer.ask(|lab, _| lab.erasures()).await?;
         Ok(Response::new(v1::ErasuresResponse {

@@ -72,8 +72,16 @@ fn an_erased_speakers_takes_go_and_the_listeners_responses_stay() {
         assert!(lab.path(format).join("1").exists());
     }
     // Bots that are not paced hear nothing.
-    write(&lab, "linger/1/heard/e-1-a.wav", "the speaker's voice");
+    let voice = contents(&lab.path("linger/1")).into_values().next().unwrap();
+    std::fs::create_dir(lab.path("linger/1/heard")).unwrap();
+    std::fs::write(lab.path("linger/1/heard/e-1-a.wav"), voice).unwrap();
     run(&lab, "erase s 1S --simulated --yes");
+
+    let strangers = ["linger/1/interview.wav", "linger/1/transcript.txt"];
+    strangers.iter().for_each(|name| write(&lab, name, "not the lab's"));
+    assert_has(&export("linger").stderr, &format!("another study's: {}", strangers.join(", ")));
+    strangers.iter().for_each(|name| std::fs::remove_file(lab.path(name)).unwrap());
+    std::fs::remove_dir(lab.path("linger/1")).unwrap();
     for format in formats {
         export(format);
         assert!(

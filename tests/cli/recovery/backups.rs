@@ -19,8 +19,7 @@ fn one_changed_byte_in_a_backup_costs_only_its_record_which_is_named() {
     // The first two are in the study's items.
     flip_at(&lab.path("b"), "week.", 2);
 
-    let said = run(&lab, "import b --data restored").stderr;
-    assert_has(&said, "events of subject 1 of s are lost");
+    command(&lab, "import b --data restored").fails_saying("events of subject 1 of s are lost");
     restart(&mut lab, "restored");
     let other = Lab::new();
     import(&other, lab.path("b")).fails_saying("events of subject 1 of s are lost");

@@ -55,7 +55,7 @@ fn one_flipped_bit_in_sled_costs_nothing_and_the_file_is_kept_untouched() {
     assert!(kept.iter().any(|path| fs::read(path).unwrap() == damaged));
     assert_eq!(export(&lab, &["--simulated"]), before);
     lab.dwell_as("gone", &["status"]).fails_saying("revoked");
-    assert_has(&run(&lab, "verify").stdout, "Sound: 4 sessions");
+    assert_has(&run(&lab, "verify").stdout, "Checked 4 sessions");
     assert_eq!(next_number(&lab), "5\n");
 }
 
@@ -112,10 +112,12 @@ fn a_lab_that_has_lost_every_copy_of_its_log_is_not_founded_anew() {
 #[test]
 fn a_session_that_no_copy_has_is_named_the_rest_are_served_and_its_journal_repairs_it() {
     let (mut lab, before) = quiet_lab();
+    run(&lab, "backup earlier");
     damage_every_copy(&mut lab, "week.", 0);
     assert_has(&alerts(&lab, "data_missing")[0], "events of simulated subject 1 of s are lost");
     assert_has(&command(&lab, "verify").exits(1).stdout, "missing: events of simulated subject 1");
     let said = run(&lab, "export s --simulated --format linger --out partial").stderr;
+    assert_has(&said, "this export may lack data: events of simulated subject 1");
     assert_has(&said, "subject 1 has only part of a session (interrupted: the lab has lost");
     for name in ["2.dat", "3.dat", "4.dat"] {
         assert_eq!(fs::read(lab.path("partial").join(name)).unwrap(), before[name]);
@@ -124,8 +126,10 @@ fn a_session_that_no_copy_has_is_named_the_rest_are_served_and_its_journal_repai
     // `out` still has the export from before the damage.
     command(&lab, "export s --simulated --format linger --out out").fails_saying("1.dat");
 
-    assert_has(&run(&lab, "backup later").stderr, "lost events of subject 1");
-    run(&lab, "import later --data restored");
+    command(&lab, "backup earlier").fails_saying("events of subject 1");
+    for words in ["backup later", "import later --data restored"] {
+        assert_has(&run(&lab, words).stderr, "events of simulated subject 1 of s are lost");
+    }
     restart(&mut lab, "restored");
     assert_eq!(status(&lab)["sessions"][0]["state"], "interrupted");
     assert_has(&import(&lab, "a").succeeds(), "extended: simulated subject 1 of s (complete)");
@@ -230,7 +234,7 @@ fn a_released_store_that_a_full_disk_left_with_an_empty_snapshot_opens() {
     let mut lab = released_lab();
     fs::write(lab.path("data/log/snap.000000000FFFFFFF.generating"), "").unwrap();
     serve_released(&mut lab);
-    assert_has(&run(&lab, "verify").stdout, "Sound: 6 sessions");
+    assert_has(&run(&lab, "verify").stdout, "Checked 6 sessions");
 }
 
 #[test]
@@ -252,4 +256,21 @@ fn what_damage_has_cost_a_released_store_comes_back_from_its_booths() {
     for (name, bytes) in crate::pairs::contents(&lab.path("exported")) {
         assert!(exported[&name] == bytes, "{name} differs");
     }
+}
+
+#[test]
+fn folders_that_are_removed_under_a_running_coordinator_are_filled_again_by_its_booths() {
+    let mut lab = released_lab();
+    serve_released(&mut lab);
+    for folder in ["data/takes", "data/studies"] {
+        fs::remove_dir_all(lab.path(folder)).unwrap();
+    }
+    assert_has(&command(&lab, "verify").exits(1).stdout, "missing: files of revision");
+    assert_has(&run(&lab, "backup lacking").stderr, "of the takes of simulated subject 1S");
+    let _bots = ["a", "b"].map(|booth| lab.spawn(booth, &["station", "--bot"]));
+    eventually("all is back", || {
+        let verified = command(&lab, "verify").output().unwrap();
+        let said = String::from_utf8_lossy(&verified.stdout);
+        (verified.status.success() && said.contains("8 takes and 1 revision")).then_some(())
+    });
 }

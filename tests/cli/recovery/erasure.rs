@@ -107,7 +107,7 @@ fn neither_a_typed_marker_nor_a_take_of_an_erased_subject_is_in_any_file() {
     assert_eq!(holders(&lab, &[""], &secrets), NO_FILES);
 
     assert!(holders(&lab, &["data", "a", "b", "out"], &[b"MARKER-1".into()]).len() >= 6);
-    assert_has(&run(&lab, "verify").stdout, "Sound: 2 sessions");
+    assert_has(&run(&lab, "verify").stdout, "Checked 2 sessions");
     command(&lab, "start s --pair a:b --subject 2").fails_saying("was erased by experimenter");
     assert_eq!(run(&lab, "start s --pair a:b").stdout, "3\n");
     drop(speaker);

@@ -166,5 +166,6 @@ fn a_bad_byte_in_an_unsent_journal_costs_one_record_and_repeats_no_trial() {
     assert_eq!((read.len(), flagged(&lab, "Word"), flagged(&lab, "repeated")), (7, 7, 0));
     let said = run(&lab, "export s --simulated --format linger --out again").stderr;
     assert_has(&said, "subject 1 lacks events");
+    assert_has(&run(&lab, "verify").stdout, "incomplete: subject 1 of s lacks events");
     eventually("the journal is put away", || (!journal.exists()).then_some(()));
 }

@@ -83,12 +83,6 @@ fn send_all(shared: &Shared, with_key: bool, sender: &Sender) -> Result<(), Stat
                 // It is known only from a later part's journal.
                 continue;
             }
-            if part.is_damaged {
-                let (subject, study) = (stored.summary.label(), &first.study);
-                send(Piece::Warning(format!(
-                    "the lab has lost events of subject {subject} of {study}"
-                )))?;
-            }
             let is_last = part.id.number as usize + 1 == stored.parts.len();
             let assignment =
                 Assignment { part: part.id, booth: part.booth.clone(), ..first.clone() };
@@ -102,6 +96,9 @@ fn send_all(shared: &Shared, with_key: bool, sender: &Sender) -> Result<(), Stat
             };
             backup::part_records(header, events).into_iter().try_for_each(forward)?;
         }
+    }
+    for sentence in shared.writer.ask_blocking(|lab, _| lab.missing())? {
+        send(Piece::Warning(sentence))?;
     }
     if shared.writer.ask_blocking(|lab, _| lab.erasures().len())? != erasures {
         return Err(Status::unavailable("a subject was erased during the backup; take it again"));

@@ -172,7 +172,8 @@ impl Sweep {
         let restored = command(&self.lab, "import backup --data data").output().unwrap();
         let said = String::from_utf8_lossy(&restored.stderr);
         assert!(said.contains("backup") && !said.contains("panicked"), "{said}");
-        if !restored.status.success() {
+        assert!(!restored.status.success(), "{said}");
+        if !restored.stdout.starts_with(b"Restored") {
             assert!(fs::read(path).map_or(true, |bytes| bytes.len() < 5000), "{said}");
             return false;
         }
