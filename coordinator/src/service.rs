@@ -118,14 +118,15 @@ async fn blocking<T: Send + 'static>(
     tokio::task::spawn_blocking(move || work(&shared)).await.map_err(internal)?
 }
 
-/// Asks again after each of `changes`, until the answer `is_news` or [`HOLD`] has passed.
+/// Asks again after each of `changes`, until the answer `is_news` or about [`HOLD`] has passed.
 async fn long_poll<T: Send + 'static>(
     shared: &Shared,
     mut changes: Receiver<()>,
     question: impl FnOnce(&mut Lab, Micros) -> T + Clone + Send + 'static,
     is_news: impl Fn(&T) -> bool,
 ) -> Result<T, Status> {
-    let deadline = Instant::now() + HOLD;
+    // Booths that began together would otherwise call together for ever, and hold up uploads.
+    let deadline = Instant::now() + HOLD.mul_f64(rand::random_range(0.7..=1.0));
     loop {
         let answer = shared.writer.ask(question.clone()).await?;
         if is_news(&answer)
