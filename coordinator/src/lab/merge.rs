@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use dwell_experiment::event::{Ending, Event, EventKind, Flaws};
+use dwell_experiment::event::{Ending, Event, EventKind, Flaws, Stage};
 use dwell_proto::decode_event;
 use dwell_proto::journal::{ending, gap, is_gap};
 
@@ -16,6 +16,9 @@ pub(super) fn merge(held: &[Vec<u8>], offered: &[Vec<u8>]) -> Option<Vec<Vec<u8>
     }
     let (held, held_closing) = split_closing(held);
     let (offered, offered_closing) = split_closing(offered);
+    if are_two_runs(held, offered) {
+        return None;
+    }
     let mut merged = interleave(held, offered)?;
     let reaches_end = |copy: &[Vec<u8>]| last_sound(copy) == last_sound(&merged);
     let closing = match (reaches_end(held), reaches_end(offered)) {
@@ -47,6 +50,32 @@ fn split_closing(events: &[Vec<u8>]) -> (&[Vec<u8>], &[Vec<u8>]) {
         _ => 0,
     };
     events.split_at(events.len() - length)
+}
+
+/// Something that happens once in a part.
+#[derive(PartialEq)]
+enum Landmark {
+    Stage(Stage),
+    Trial(u32),
+    Take(u32),
+}
+
+/// Whether each copy passed a landmark in an event that the other lacks. A gap would otherwise have
+/// room for the whole of another computer's run.
+fn are_two_runs(one: &[Vec<u8>], other: &[Vec<u8>]) -> bool {
+    let own_landmarks = |copy: &[Vec<u8>], other: &[Vec<u8>]| -> Vec<_> {
+        let shared: HashSet<_> = other.iter().collect();
+        let own = copy.iter().filter(|event| !shared.contains(event));
+        own.filter_map(|event| match decode_event(event).ok()??.kind {
+            EventKind::Entered(stage) => Some(Landmark::Stage(stage)),
+            EventKind::TrialBegan { number, .. } => number.map(Landmark::Trial),
+            EventKind::Take(take) => Some(Landmark::Take(take.number)),
+            _ => None,
+        })
+        .collect()
+    };
+    let others = own_landmarks(other, one);
+    own_landmarks(one, other).iter().any(|landmark| others.contains(landmark))
 }
 
 fn last_sound(events: &[Vec<u8>]) -> Option<&Vec<u8>> {
@@ -175,5 +204,12 @@ mod tests {
     #[test]
     fn the_events_of_another_run_do_not_merge() {
         assert_eq!(merge(&part("a"), &part("b")), None);
+    }
+
+    #[test]
+    fn a_gap_is_not_filled_with_another_run() {
+        let run = |at| vec![event(at, EventKind::Entered(Stage::Trials))];
+        let damaged = [Vec::from_iter(journal::gap(&[])), run(2)].concat();
+        assert_eq!(merge(&damaged, &run(1)), None);
     }
 }
