@@ -4,6 +4,7 @@
 //! booth is given an imported part, so one that has no ending counts as crashed, unless its own
 //! booth says that it is running.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use dwell_experiment::Subject;
@@ -94,6 +95,9 @@ impl Lab {
         }
         if has_changed && !is_open {
             self.tell_of_import(cause, &claim, id, source, is_new_session);
+        }
+        if has_changed {
+            self.note_forgotten_trials(cause, id);
         }
         if has_changed && is_new_part && source == Source::Booth && !self.awaits_booths() {
             self.go_back(cause.at, 0);
@@ -241,6 +245,24 @@ impl Lab {
         if has_gap(events) && !has_gap(held) {
             let text = "some of its events are lost, because the file that held them was damaged";
             self.remark(cause, id, AlertKind::JournalDamaged, text.to_owned());
+        }
+    }
+
+    /// A journal that was cut looks whole, but a later part knows how far it had come.
+    fn note_forgotten_trials(&mut self, cause: &Cause, id: PartId) {
+        const TEXT: &str = "it resumed after trials of which the lab has no events";
+        let Ok(session) = self.session(id.session) else { return };
+        let mut begun = BTreeSet::<u32>::new();
+        let mut has_forgotten = false;
+        for part in &session.parts {
+            has_forgotten |= part.skipped > begun.len();
+            if part.ending.is_none() {
+                break;
+            }
+            begun.extend(&part.progress.begun);
+        }
+        if has_forgotten && session.notes.iter().all(|note| note.text != TEXT) {
+            self.remark(cause, id, AlertKind::JournalDamaged, TEXT.to_owned());
         }
     }
 
