@@ -17,9 +17,8 @@ impl Lab {
     }
 
     pub(super) fn balance(&self, name: &str, study: &Study, pool: Pool) -> Balance {
-        // An erased subject keeps its number, and frees its place in its list.
-        let used = self.erased_in(name, pool).map(|erasure| erasure.subject).collect();
-        let mut balance = Balance { lists: study.lists, used, filled: HashMap::new() };
+        let mut balance =
+            Balance { lists: study.lists, used: BTreeSet::new(), filled: HashMap::new() };
         for (subject, _) in study.pool(pool) {
             // A pair has one place in its list, and fills it only if both sides do.
             let fills = |id| self.session(id).is_ok_and(Session::fills_its_list);
@@ -27,6 +26,8 @@ impl Lab {
                 *balance.filled.entry(subject.list(study.lists)).or_default() += 1;
             }
         }
+        // An erased subject keeps its number, and frees its place in its list.
+        balance.used.extend(self.erased_in(name, pool).map(|erasure| erasure.subject));
         balance
     }
 }

@@ -60,9 +60,12 @@ impl Lab {
     pub(crate) fn compare(&mut self, cause: &Cause, holdings: &Holdings) -> Wants {
         let Holdings { instance, running, ref journals, wall_clock } = *holdings;
         let booth = &*cause.by;
-        let is_holder = self.contact(cause.at, booth).is_none_or(|own| own.instance == instance);
+        let holder = self.contact(cause.at, booth).map(|contact| contact.instance);
+        let is_holder = holder.is_none_or(|holder| holder == instance);
         let comparisons = self.passing.comparisons.entry(booth.to_owned()).or_default();
         comparisons.retain(|other| other.instance != instance);
+        // However often its clones restart, the holder must not be forgotten: it could not be summoned.
+        comparisons.sort_by_key(|other| Some(other.instance) != holder);
         comparisons.truncate(MAX_INSTANCES - 1);
         let underway = Some(cause.at);
         comparisons.insert(0, Comparison { instance, is_holder, underway, is_due: false });
@@ -199,6 +202,10 @@ impl Lab {
 
     /// Whether the session has these very events under any part's number, with their takes.
     fn holds_alike(&self, holding: &Holding) -> bool {
+        // Any two parts that have nothing but an ending may look the same.
+        if holding.tally.count <= 1 {
+            return false;
+        }
         let parts =
             self.sessions.get(&holding.part.session).into_iter().flat_map(|held| &held.parts);
         parts.filter(|part| part.tally == holding.tally).any(|part| !self.lacks_takes(part))

@@ -20,6 +20,8 @@ use self::world::{BOOTHS, Fate, World};
 use super::{Start, Stored, TRIALS, request};
 
 const USUAL_SCHEDULES: u64 = 300;
+/// Each meets a case too rare for the usual run, for as long as the storm's odds stay as they are.
+const RARE_SEEDS: [u64; 5] = [8835, 10_709, 24_588, 37_866, 84_658];
 const STORMY_STEPS: usize = 400;
 
 /// How often the schedules met each hard case, so that the test cannot pass by missing them.
@@ -214,7 +216,7 @@ fn no_schedule_loses_an_event_repeats_a_number_or_keeps_what_was_erased() {
     let first = setting("DWELL_SEED").unwrap_or(0);
     let count = setting("DWELL_SCHEDULES").unwrap_or(USUAL_SCHEDULES);
     let mut met = Met::default();
-    for seed in (first..first + count).map(Seed) {
+    for seed in (first..first + count).chain(RARE_SEEDS).map(Seed) {
         let mut rng = StdRng::seed_from_u64(seed.0);
         let lists = rng.random_range(1..5);
         let mut world = World::new(rng, lists, &mut met);

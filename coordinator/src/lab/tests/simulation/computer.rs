@@ -64,7 +64,8 @@ pub(super) struct Computer {
 
 /// What only a session's participant has typed.
 pub(super) fn secret(session: SessionId) -> String {
-    format!("secret of {session}")
+    // Twice, or one flipped bit could make it another session's.
+    format!("secret of {session} {session}")
 }
 
 pub(super) fn read(bytes: &[u8]) -> journal::Salvaged {
