@@ -38,9 +38,9 @@ const EXTENT: &[u8] = b"X";
 const SEGMENT_BYTES: usize = 2 << 20;
 /// Sled counts pages as stored, and they take several times that in memory.
 const CACHE_BYTES: u64 = 16 << 20;
-/// Sled's memory and its time to open grow with the number of keys, so events share them. A page
-/// of sixteen such runs is still small enough to stay in sled's main file.
-const RUN_BYTES: usize = 8 << 10;
+/// Sled's memory and its time to open grow with the number of keys, so events share them. Longer
+/// runs make larger pages, of which sled keeps several hundred whatever the size of its cache.
+const RUN_BYTES: usize = 2 << 10;
 /// Bounds the memory that unfinished runs take.
 const MAX_TAILS: usize = 2048;
 const BETWEEN_REPORTS: Duration = Duration::from_secs(1);
